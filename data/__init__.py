@@ -1,0 +1,1 @@
+"""What was observed: the schema, the readers and their checks, and the shipped tables."""

@@ -1,0 +1,81 @@
+"""Read catches and length samples."""
+
+from typing import Any
+
+import numpy as np
+
+from data.errors import Findings, InputError
+from data.sources import Sources
+from data.structure import Structure
+from data.table import Table
+
+STRATUM = ["Year", "Season", "Area", "Fleet"]
+FEWEST_YEARS = 6  # The built-in procedures look back this far.
+MOST_TONNES_A_YEAR = 2e6  # Over thirty times the largest bluefin catch, and under the smallest in kg.
+
+
+def _strata(table: Table, structure: Structure) -> list[np.ndarray]:
+    return [
+        table.years(),
+        table.positions("Season", structure.subyears),
+        table.positions("Area", structure.areas),
+        table.positions("Fleet", structure.fleets),
+    ]
+
+
+def read_catch(sources: Sources, structure: Structure) -> dict[str, Any]:
+    table = sources.table("Catch", *STRATUM, "Catch")
+    year, *stratum = _strata(table, structure)
+    tonnes = table.numbers("Catch")
+    table.finish(year, *stratum)
+    if len(set(year)) < FEWEST_YEARS or not tonnes.any():
+        raise InputError(f"{table.place}: give catches for {FEWEST_YEARS} years or more.")
+    years = np.arange(year.min(), year.max() + 1)
+    if absent := sorted(set(years.tolist()) - set(year.tolist())):
+        listed = ", ".join(map(str, absent[:8])) + (f" and {len(absent) - 8} more" if absent[8:] else "")
+        raise InputError(
+            f"{table.place}: runs from {years[0]} to {years[-1]} but has no row for {listed}. "
+            "Correct a mistyped year, or add the catch, with 0 for a year without fishing."
+        )
+    catch = np.zeros((len(years), len(structure.subyears), len(structure.areas), len(structure.fleets)))
+    catch[(year - years[0], *stratum)] = tonnes
+    annual = catch.sum(axis=(1, 2, 3))
+    if annual.max() > MOST_TONNES_A_YEAR:
+        raise InputError(
+            f"{table.place}: the catch of {years[annual.argmax()]} totals {annual.max():,.0f}, which looks "
+            "like kilograms. Give catches in tonnes."
+        )
+    return {"year": years, "catch": catch}
+
+
+def within_catch_years(table: Table, year: np.ndarray, years: np.ndarray, findings: Findings) -> np.ndarray:
+    """Which rows the model can predict. The user is told of the others."""
+    inside = (year >= years[0]) & (year <= years[-1])
+    if not inside.all():
+        outside = ", ".join(map(str, np.unique(year[~inside])))
+        findings.notices.append(
+            f"{table.name}: {(~inside).sum()} rows of {outside} lie outside the catch years "
+            f"{years[0]}-{years[-1]}, and are not fitted."
+        )
+    return inside
+
+
+def read_lengths(
+    sources: Sources, structure: Structure, values: dict[str, Any], findings: Findings
+) -> np.ndarray:
+    table = sources.table("Length_Comp", *STRATUM, "Len_class", "N")
+    year, *cell = [*_strata(table, structure), table.positions("Len_class", structure.lengths)]
+    fish = table.numbers("N")
+    table.finish(year, *cell)
+    inside = within_catch_years(table, year, values["year"], findings)
+    lengths = np.zeros((*values["catch"].shape, len(structure.lengths)))
+    lengths[tuple(column[inside] for column in [year - values["year"][0], *cell])] = fish[inside]
+
+    group = values["selectivity_group"]
+    sampled = np.isin(group, group[lengths.sum(axis=(0, 1, 2, 4)) > 0])
+    if unsampled := [name for name, found in zip(structure.fleets.names, sampled, strict=True) if not found]:
+        raise InputError(
+            f"{table.place}: has no lengths for {', '.join(unsampled)}, so selectivity cannot be estimated. "
+            "Add lengths, or give the fleet another fleet's Selectivity_index in Fleets."
+        )
+    return lengths

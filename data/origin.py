@@ -1,0 +1,163 @@
+"""Read stock of origin, as counts of fish and as mean assignment probabilities."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from data.errors import Findings, InputError
+from data.fishery import within_catch_years
+from data.sources import ORIGIN_FILE_COLUMNS, Sources
+from data.structure import Structure
+from data.table import EARLIEST_YEAR, Labels, Table, key
+
+SHEET_COLUMNS = ["Year", "Age_class", "Area", "Season", "Method", "Prob_Stock_1", "N", "SE"]
+ASSIGNMENT_FIELDS = {"method": str, "year": int, "subyear": str, "area": str, "ages": bool} | {
+    "stock": str,
+    "fish": float,
+    "probability": float,
+    "logit_error": float,
+}
+
+
+def _named(labels: Labels, positions: np.ndarray) -> np.ndarray:
+    return np.array([*labels.names, ""])[positions]
+
+
+def _ages_of_class(structure: Structure, age_class: np.ndarray) -> np.ndarray:
+    return (age_class[:, None] == structure.class_of_age) | (age_class[:, None] < 0)
+
+
+def read_origin_counts(
+    sources: Sources, structure: Structure, values: dict[str, Any], findings: Findings
+) -> dict[str, Any]:
+    samples, counts = np.zeros((0, 5), dtype=int), np.zeros((0, len(structure.stocks)))
+    if "SOO_Counts" in sources:
+        table = sources.table("SOO_Counts", "Year", "Season", "Area", "Stock", "N")
+        sample = [
+            year := table.years(),
+            table.positions("Season", structure.subyears),
+            area := table.positions("Area", structure.areas),
+            table.positions("Fleet", structure.fleets, optional=True),
+            table.positions("Age_class", structure.age_classes, optional=True),
+        ]
+        stock, fish = table.positions("Stock", structure.stocks), table.numbers("N")
+        table.finish(*sample, stock)
+        table.refuse(
+            (fish > 0) & ~values["enters"][stock, area],
+            "has fish in an area that their stock never enters. Correct the row, or allow it in Stock_areas",
+        )
+        table.finish()
+        rows = within_catch_years(table, year, values["year"], findings) & (fish > 0)
+        samples, sample_of_row = np.unique(np.column_stack(sample)[rows], axis=0, return_inverse=True)
+        counts = np.zeros((len(samples), len(structure.stocks)))
+        counts[sample_of_row, stock[rows]] = fish[rows]
+    return {
+        "count_year": samples[:, 0],
+        "count_subyear": _named(structure.subyears, samples[:, 1]),
+        "count_area": _named(structure.areas, samples[:, 2]),
+        "count_fleet": _named(structure.fleets, samples[:, 3]),
+        "count_ages": _ages_of_class(structure, samples[:, 4]),
+        "origin_count": counts,
+    }
+
+
+def read_origin_assignments(
+    sources: Sources, structure: Structure, years: np.ndarray, findings: Findings
+) -> dict[str, Any]:
+    read = [
+        _from_file(Table(grid, ORIGIN_FILE_COLUMNS), method, structure)
+        for method, grid in sources.origin_files.items()
+    ]
+    if "SOO" in sources and read:
+        findings.notices.append(
+            f"Origin comes from {' and '.join(table.name for table, _ in read)}, in place of SOO."
+        )
+    elif "SOO" in sources:
+        read = [_from_sheet(sources.table("SOO", *SHEET_COLUMNS), structure)]
+    rows = []
+    for table, columns in read:
+        inside = within_catch_years(table, columns["year"], years, findings)
+        listed = [
+            np.broadcast_to(columns[name], len(table)) if name != "ages" else columns[name]
+            for name in ASSIGNMENT_FIELDS
+        ]
+        rows += list(zip(*(column[inside].tolist() for column in listed), strict=True))
+    rows.sort()  # so that the order of rows and files does not matter
+    variables = {
+        f"assignment_{name}": np.array([row[position] for row in rows], dtype=kind)
+        for position, (name, kind) in enumerate(ASSIGNMENT_FIELDS.items())
+    }
+    variables["assignment_ages"] = variables["assignment_ages"].reshape(len(rows), len(structure.ages))
+    return variables
+
+
+def _probabilities(table: Table, column: str) -> np.ndarray:
+    probability = table.numbers(column, positive=True)
+    table.refuse(
+        probability >= 1, f"{column} must lie between 0 and 1. Correct it, or give counts in SOO_Counts"
+    )
+    return probability
+
+
+def _from_file(table: Table, method: str, structure: Structure) -> tuple[Table, dict[str, Any]]:
+    west = structure.stocks.position("West")
+    if west is None:
+        raise InputError(f"{table.place}: gives Prob_West, but no stock is named West. Use the table SOO.")
+    ages = np.zeros((len(table), len(structure.ages)), dtype=bool)
+    numbers = np.array(structure.ages.numbers)
+    for row, cell in enumerate(table.texts("fAGE")):
+        if span := re.fullmatch(r"'?\s*(\d{1,3})\s*(?:-\s*(\d{1,3})|(\+))?", cell):
+            ages[row] = (numbers >= int(span[1])) & (
+                numbers <= (np.inf if span[3] else int(span[2] or span[1]))
+            )
+        if not ages[row].any():
+            table.fault(
+                row,
+                f"fAGE is '{cell}'. Write ages of the model as '5-8 or '9+, so that Excel makes no date of them",
+            )
+    columns: dict[str, Any] = {
+        "year": table.years("fYear"),
+        "subyear": _named(structure.subyears, table.positions("Quarter", structure.subyears)),
+        "area": _named(structure.areas, table.positions("Region", structure.areas)),
+        "fish": table.numbers("N", positive=True),
+    }
+    probability, error = _probabilities(table, "Prob_West"), table.numbers("SE")
+    table.finish(columns["year"], columns["subyear"], columns["area"], map(bytes, ages))
+    columns |= {
+        "method": method,
+        "stock": structure.stocks.names[west],
+        "ages": ages,
+        "probability": probability,
+    }
+    return table, columns | {"logit_error": error / (probability * (1 - probability))}
+
+
+def _from_sheet(table: Table, structure: Structure) -> tuple[Table, dict[str, Any]]:
+    if len(table) and (table.numbers("Year") < EARLIEST_YEAR).all():
+        raise InputError(
+            f"{table.place}: Year is {table.texts('Year')[0]}, so this is ICCAT's placeholder, and the "
+            "origin data are missing. Put the Isotope_mixing_* and Genetic_mixing_* CSV files in a folder "
+            "with the workbook, and give that folder as the data."
+        )
+    if not structure.stocks.numbers:
+        raise InputError(
+            f"{table.place}: Prob_Stock_1 needs the order of stocks. Add Stock_names to Meta_Data."
+        )
+    methods = table.names("Method")
+    spelling = {key(method): method for method in sorted(methods)}
+    columns: dict[str, Any] = {
+        "method": np.array([spelling[key(method)] for method in methods]),
+        "year": table.years(),
+        "subyear": _named(structure.subyears, table.positions("Season", structure.subyears)),
+        "area": _named(structure.areas, table.positions("Area", structure.areas)),
+        "ages": _ages_of_class(structure, table.positions("Age_class", structure.age_classes, optional=True)),
+        "stock": structure.stocks.names[0],
+        "fish": table.numbers("N", positive=True),
+        "probability": _probabilities(table, "Prob_Stock_1"),
+        "logit_error": table.numbers("SE"),
+    }
+    table.finish(
+        *(columns[name] for name in ["method", "year", "subyear", "area"]), map(bytes, columns["ages"])
+    )
+    return table, columns

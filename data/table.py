@@ -1,0 +1,191 @@
+"""Typed columns from a grid of cells, with every fault traced to its row."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data.errors import InputError, suggest
+from data.files import Grid
+
+MISSING = {"", "na", "n/a", "#n/a", "nan", "-"}
+EARLIEST_YEAR, LATEST_YEAR = 1800, 2200
+MOST_FAULTS_SHOWN = 8
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
+COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@lru_cache(maxsize=4096)
+def key(name: str) -> str:
+    """A name without its case, accents, spaces and punctuation, for matching."""
+    return "".join(letter for letter in unicodedata.normalize("NFKD", name).casefold() if letter.isalnum())
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The members of a dimension, which a table may give by name or by number."""
+
+    kind: str
+    names: list[str]
+    numbers: list[int]
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def position(self, cell: str) -> int | None:
+        if re.fullmatch(r"[+-]?\d+([.,]0*)?", cell):
+            number = int(re.split("[.,]", cell)[0])
+            return self.numbers.index(number) if number in self.numbers else None
+        return self._by_key.get(key(self.aliases.get(key(cell), cell)))
+
+    @cached_property
+    def _by_key(self) -> dict[str, int]:
+        return {key(name): position for position, name in enumerate(self.names)}
+
+
+def header_row(grid: Grid, columns: Iterable[str]) -> int | None:
+    """The first row that names all these columns. A title may stand above it."""
+    wanted = {key(column) for column in columns}
+    return next((i for i, row in enumerate(grid.rows[:50]) if wanted <= {key(cell) for cell in row}), None)
+
+
+class Table:
+    """A grid with a header. Accessors note faults and carry on; `finish` raises them together."""
+
+    def __init__(self, grid: Grid, required: Sequence[str]) -> None:
+        self.name, self.place = grid.name, grid.place
+        self._delimiter = grid.delimiter
+        self._faults: list[tuple[int, str]] = []
+        start = header_row(grid, required)
+        if start is None:
+            absent = [column for column in required if header_row(grid, [column]) is None] or required
+            raise InputError(
+                f"{grid.place}: no column {', '.join(absent)}. Give it a header with {', '.join(required)}."
+            )
+        self.header = grid.rows[start]
+        body = [(number, row) for number, row in enumerate(grid.rows, 1) if number > start + 1 and any(row)]
+        self.row_numbers = [number for number, _ in body]
+        self._rows = [row for _, row in body]
+        if grid.delimiter is not None:
+            self.refuse(
+                [any(row[len(self.header) :]) for row in self._rows],
+                "has more cells than the header. Look for a stray or decimal comma",
+            )
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def has(self, column: str) -> bool:
+        return key(column) in map(key, self.header)
+
+    def keep(self, rows: Iterable[bool]) -> None:
+        kept = [position for position, wanted in enumerate(rows) if wanted]
+        self._rows = [self._rows[position] for position in kept]
+        self.row_numbers = [self.row_numbers[position] for position in kept]
+
+    def texts(self, column: str) -> list[str]:
+        positions = [i for i, name in enumerate(self.header) if key(name) == key(column)]
+        if len(positions) > 1:
+            raise InputError(f"{self.place}: has {len(positions)} columns named {column}. Keep one.")
+        return [row[positions[0]] if positions[0] < len(row) else "" for row in self._rows]
+
+    def names(self, column: str) -> list[str]:
+        cells = self.texts(column)
+        self.refuse([not key(cell) for cell in cells], f"{column} is blank. Give it a name")
+        return cells
+
+    def numbers(self, column: str, *, positive: bool = False, optional: bool = False) -> NDArray[np.float64]:
+        """Values of zero or more, NaN where missing or faulty."""
+        values = np.full(len(self), np.nan)
+        for row, cell in enumerate(self.texts(column)):
+            if cell.lower() in MISSING:
+                if not optional:
+                    self.fault(row, f"{column} is missing. Fill it in, or remove the row")
+            elif not NUMBER.fullmatch(cell):
+                self.fault(row, f"{column} is '{cell}'. Write a plain number")
+            elif self._doubtful_mark in cell or (self._decimal_mark != "," and "," in cell):
+                self.fault(
+                    row,
+                    f"{column} is '{cell}', which could be read two ways. "
+                    "Use one decimal mark throughout, and no thousands separator",
+                )
+            elif (value := float(cell.replace(",", "."))) < 0 or (positive and value == 0):
+                bound = "above zero" if positive else "zero or more"
+                self.fault(row, f"{column} is {cell}. It must be {bound}: correct it, or remove the row")
+            else:
+                values[row] = value
+        return values
+
+    def integers(self, column: str, lowest: int, highest: int) -> NDArray[np.int64]:
+        values = self.numbers(column)
+        valid = (values >= lowest) & (values <= highest) & (values == np.round(values))
+        self.refuse(
+            ~valid & ~np.isnan(values),
+            lambda row: f"{column} is {values[row]:g}. Give a whole number from {lowest} to {highest}",
+        )
+        return np.where(valid, values, lowest).astype(np.int64)
+
+    def years(self, column: str = "Year") -> NDArray[np.int64]:
+        return self.integers(column, EARLIEST_YEAR, LATEST_YEAR)
+
+    def positions(self, column: str, labels: Labels, *, optional: bool = False) -> NDArray[np.int64]:
+        """Each row's position in a dimension; -1 where an optional label is absent or 0."""
+        positions = np.full(len(self), -1)
+        if optional and not self.has(column):
+            return positions
+        cells = self.texts(column)
+        known = {cell: labels.position(cell) for cell in set(cells)}
+        for row, cell in enumerate(cells):
+            if (position := known[cell]) is not None:
+                positions[row] = position
+            elif not (optional and cell.lower() in MISSING | {"0"}):
+                remedy = suggest(cell, labels.names).removesuffix(".")
+                self.fault(row, f"{column} is '{cell}', an unknown {labels.kind}. {remedy}")
+        return positions
+
+    def fault(self, row: int, message: str) -> None:
+        self._faults.append((self.row_numbers[row], message))
+
+    def refuse(self, rows: Iterable[bool], message: str | Callable[[int], str]) -> None:
+        for row, faulty in enumerate(rows):
+            if faulty:
+                self.fault(row, message if isinstance(message, str) else message(row))
+
+    def finish(self, *identity: Iterable[object]) -> None:
+        """Raise the faults so far. Failing those, refuse rows that agree in all of `identity`."""
+        if not self._faults:
+            first: dict[tuple[object, ...], int] = {}
+            for row, values in enumerate(zip(*identity, strict=True)):
+                if first.setdefault(values, row) != row:
+                    self.fault(
+                        row, f"repeats row {self.row_numbers[first[values]]}. Merge them, or remove one"
+                    )
+        if self._faults:
+            shown = sorted(self._faults)[:MOST_FAULTS_SHOWN]
+            lines = [f"{self.place}, row {number}: {message}." for number, message in shown]
+            if more := len(self._faults) - len(shown):
+                lines.append(f"{self.place}: and {more} more faults.")
+            raise InputError("\n".join(lines))
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark that the table's unambiguous numbers show, if they show one."""
+        clear = [
+            cell
+            for row in self._rows
+            for cell in row
+            if NUMBER.fullmatch(cell) and not COULD_BE_THOUSANDS.fullmatch(cell)
+        ]
+        return next((mark for mark in ".," if any(mark in cell for cell in clear)), None)
+
+    @cached_property
+    def _doubtful_mark(self) -> str:
+        # Semicolons come from countries where 1.234 may be a thousand and more.
+        unproven = self._delimiter == ";" and self._decimal_mark is None
+        commas_in_text = self._delimiter is not None and self._decimal_mark == ","
+        return "." if unproven or commas_in_text else "\0"
