@@ -63,7 +63,9 @@ def assemble(values: Mapping[str, Any], *, simulated: bool, notices: list[str]) 
     coordinates = {name: np.asarray(labels) for name, labels in values.items() if name not in VARIABLES}
     coordinates["to_area"] = coordinates["area"]
     coordinates["region"] = np.unique(values["region_of_area"])
-    observations = xr.Dataset(variables, coordinates, {"simulated": int(simulated), "notices": notices})
+    observations = xr.Dataset(
+        variables, coordinates, {"simulated": int(simulated), "notices": "\n".join(notices)}
+    )
     for name, (_, units, meaning) in VARIABLES.items():
         observations[name].attrs = {"units": units or "1", "long_name": meaning}
     return observations

@@ -1,0 +1,1 @@
+"""Which hypotheses are run: the study's settings, and the reference set."""

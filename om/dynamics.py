@@ -1,0 +1,79 @@
+"""The population step, which serves conditioning, projection and simulation alike.
+
+Numbers and mortality are (stock, area, age). The last age is a plus group. `numbers` are fish at the
+start of a subyear, after moving, ageing and recruitment; `survivors` are fish at its end.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+class Population(NamedTuple):
+    """What is the same every year. Each field has subyear as its first axis, to be scanned over."""
+
+    spawning: Array  # (subyear)
+    natural_mortality: Array  # (subyear, stock, 1, age): M times the subyear's fraction of the year
+    weight: Array  # (subyear, stock, 1, age)
+    movement: Array  # (subyear entered, stock, area, to_area, age or 1)
+
+
+class Year(NamedTuple):
+    numbers: Array  # (subyear, stock, area, age)
+    fishing_mortality: Array  # (subyear, stock, area, age), per subyear
+    fishery: Any  # whatever else the fishing function reports
+
+
+# From a subyear's numbers, population and forcing to its F at age and anything else to report.
+Fishing = Callable[[Array, Population, Any], tuple[Array, Any]]
+
+
+def move(numbers: Array, movement: Array) -> Array:
+    """Equation 3.12."""
+    return (numbers[:, :, None, :] * movement).sum(axis=1)
+
+
+def age_and_recruit(numbers: Array, recruits: Array) -> Array:
+    """Equation 3.6, with a plus group. `recruits` is (stock, area)."""
+    plus_group = numbers[..., -2:-1] + numbers[..., -1:]
+    return jnp.concatenate([recruits[..., None], numbers[..., :-2], plus_group], axis=-1)
+
+
+def survive(numbers: Array, natural_mortality: Array, fishing_mortality: Array) -> Array:
+    """Equations 3.1, 3.2 and 3.11."""
+    return numbers * jnp.exp(-(natural_mortality + fishing_mortality))
+
+
+def given_mortality(numbers: Array, subyear: Population, fishing_mortality: Array) -> tuple[Array, None]:
+    """The fishing function for an F at age that is already known."""
+    return fishing_mortality, None
+
+
+def run_year(
+    population: Population, survivors: Array, recruits: Array, fishing: Fishing, forcing: Any
+) -> tuple[Array, Year]:
+    """From the survivors of last year to those of this one. `forcing` has subyear as its first axis."""
+
+    def step(survivors: Array, inputs: tuple[Population, Any]) -> tuple[Array, Year]:
+        subyear, forcing = inputs
+        moved = move(survivors, subyear.movement)
+        numbers = jnp.where(subyear.spawning, age_and_recruit(moved, recruits), moved)
+        fishing_mortality, fishery = fishing(numbers, subyear, forcing)
+        survivors = survive(numbers, subyear.natural_mortality, fishing_mortality)
+        return survivors, Year(numbers, fishing_mortality, fishery)
+
+    return jax.lax.scan(step, survivors, (population, forcing))
+
+
+def biomass_at_spawning(population: Population, numbers: Array) -> Array:
+    """(..., stock, age), over all areas, from numbers (..., subyear, stock, area, age)."""
+    subyear = jnp.argmax(population.spawning)
+    return (numbers[..., subyear, :, :, :] * population.weight[subyear]).sum(axis=-2)
+
+
+def spawning_biomass(population: Population, maturity: Array, numbers: Array) -> Array:
+    """Equation 3.8, over all areas: (..., stock)."""
+    return (biomass_at_spawning(population, numbers) * maturity).sum(axis=-1)

@@ -1,0 +1,72 @@
+"""Condition an operating model on the data."""
+
+from collections.abc import Mapping
+
+import jax
+import numpy as np
+import xarray as xr
+
+from data import schema
+from om.fitted import describe_fit, with_verdict
+from om.likelihood import objective_and_gradient
+from om.optimiser import minimise
+from om.parameters import flatten, starting_values
+from om.problem import build_problem
+from om.settings import Conditioning, StockHypothesis
+
+CATCH_TOLERANCE = 0.03
+HELD_SSB_TOLERANCE = 0.01
+
+
+def fit(
+    observations: xr.Dataset,
+    hypotheses: Mapping[str, StockHypothesis],
+    settings: Conditioning,
+    parent: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """The data with the model fitted to them.
+
+    A `parent` fit gives the starting point and Hessian, and the spawning biomass that `abundance` scales.
+    """
+    multiple = np.array(
+        [hypotheses[stock].abundance or 0.0 for stock in schema.labels(observations, "stock")]
+    )
+    if parent is None and multiple.any():
+        raise ValueError("A hypothesis with an abundance needs the parent fit that it is relative to.")
+    held_ssb = multiple if parent is None else multiple * parent["ssb"].values[-1]
+    problem, notices = build_problem(observations, hypotheses, settings, held_ssb)
+    start, hessian = flatten(starting_values(problem.prior_mean, problem.tags, problem.transitions)), None
+    if parent is not None and np.isfinite(parent["hessian"]).all():
+        start, hessian = parent["estimate"].values, parent["hessian"].values
+
+    on_device = jax.device_put(problem)
+    optimum = minimise(
+        lambda vector: objective_and_gradient(vector, on_device), start, hessian, settings.maximum_steps
+    )
+    model = describe_fit(observations, problem, optimum, notices)
+    faults = optimum.faults + _missed_catch(model) + _missed_abundance(model, held_ssb)
+    if parent is not None and multiple.any() and not parent.attrs["converged"]:
+        faults.append("its abundance is relative to a fit that failed")
+    return with_verdict(model, faults)
+
+
+def _missed_catch(model: xr.Dataset) -> list[str]:
+    observed, predicted = schema.catch_by_region(model), schema.catch_by_region(model, "predicted_catch")
+    error = np.abs(predicted - observed).values / np.where(observed > 0, observed, 1.0)
+    model.attrs["max_catch_error"] = float(error.max())
+    if error.max() <= CATCH_TOLERANCE:
+        return []
+    year, region = np.unravel_index(error.argmax(), error.shape)
+    return [
+        f"the {model['region'].values[region]} catch of {model['year'].values[year]} is missed by {error.max():.1%}"
+    ]
+
+
+def _missed_abundance(model: xr.Dataset, held_ssb: np.ndarray) -> list[str]:
+    return [
+        f"{stock} spawning biomass ends at {ssb:,.0f} t, not the {held:,.0f} t that the trial asks for"
+        for stock, ssb, held in zip(
+            schema.labels(model, "stock"), model["ssb"].values[-1], held_ssb, strict=True
+        )
+        if held and not abs(ssb / held - 1) <= HELD_SSB_TOLERANCE
+    ]

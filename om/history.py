@@ -1,0 +1,119 @@
+"""The past, as the parameters imply it."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from om import selectivity
+from om.dynamics import Population, Year, run_year, spawning_biomass
+from om.equilibrium import equilibrium
+from om.fishing import Demand, take_catch
+from om.movement import movement_matrix
+from om.parameters import Parameters
+from om.problem import Problem
+from om.recruitment import Curve, hinge_from_logit, recruitment_deviation, steepness_from_logit
+
+
+class History(NamedTuple):
+    population: Population
+    movement: Array  # (stock, subyear, area, to_area)
+    selectivity_at_length: Array  # (fleet, length)
+    selectivity_at_age: Array  # (subyear, fleet, stock, age)
+    ssb_per_recruit: Array  # (stock), unfished
+    curve: Curve  # (year, stock)
+    years: Year  # with year as the first axis
+    survivors: Array  # (stock, area, age), at the end of the last year
+    ssb: Array  # (year, stock)
+    parent_ssb: Array  # (year, stock): the spawners of each year's recruits
+    recruitment_deviation: Array  # (year, stock)
+
+
+def make_population(
+    spawning: Array, duration: Array, mortality: Array, weight: Array, movement: Array
+) -> Population:
+    """From mortality (stock, age), weight (subyear, stock, age) and movement that is alike at all ages."""
+    by_subyear = duration[:, None, None] * mortality
+    return Population(
+        spawning, by_subyear[:, :, None], weight[:, :, None], jnp.swapaxes(movement, 0, 1)[..., None]
+    )
+
+
+def fleet_selectivity(parameters: Parameters, problem: Problem) -> Array:
+    """(fleet, length)."""
+    log_peak, log_precision, logit_doming = (
+        part[problem.selectivity_group, None]
+        for part in [parameters.log_peak_length, parameters.log_precision, parameters.logit_doming]
+    )
+    shape = problem.length, jnp.exp(log_peak), jnp.exp(log_precision)
+    return jnp.where(
+        problem.asymptotic[:, None], selectivity.logistic(*shape), selectivity.thompson(*shape, logit_doming)
+    )
+
+
+def run_history(parameters: Parameters, problem: Problem) -> History:
+    movement = movement_matrix(parameters.movement_logit, problem.transitions, problem.tags.shape)
+    population = make_population(
+        problem.spawning, problem.duration, problem.natural_mortality, problem.weight, movement
+    )
+    at_length = fleet_selectivity(parameters, problem)
+    at_age = selectivity.selectivity_at_age(at_length, problem.length_given_age)
+    unfished_recruitment = jnp.exp(
+        jnp.take_along_axis(parameters.log_unfished_recruitment, problem.regime, axis=0)
+    )
+
+    # Before the first year, the early fleets fished all areas at a constant F.
+    initial_f = jnp.einsum(
+        "s,m,f,mfsa->msa",
+        jnp.exp(parameters.log_initial_f),
+        problem.duration,
+        problem.initial_fleet_share,
+        at_age,
+    )[:, :, None]
+    per_recruit = jax.vmap(partial(equilibrium, population, problem.recruit_share))
+    (_, survivors), numbers = per_recruit(jnp.stack([jnp.zeros_like(initial_f), initial_f]))
+    ssb_per_recruit, initial_ssb_per_recruit = spawning_biomass(population, problem.maturity, numbers)
+
+    fishing = partial(take_catch, maximum_f=problem.maximum_f, iterations=problem.baranov_iterations)
+
+    def year(survivors: Array, inputs: tuple[Array, Array]) -> tuple[Array, Year]:
+        recruits, catch = inputs
+        return run_year(
+            population, survivors, recruits[:, None] * problem.recruit_share, fishing, Demand(catch, at_age)
+        )
+
+    survivors, years = jax.lax.scan(
+        jax.checkpoint(year, prevent_cse=False),
+        survivors * unfished_recruitment[0, :, None, None],
+        (jnp.exp(parameters.log_recruitment), problem.catch),
+    )
+    ssb = spawning_biomass(population, problem.maturity, years.numbers)
+    parent_ssb = jnp.concatenate([(initial_ssb_per_recruit * unfished_recruitment[0])[None], ssb[:-1]])
+    steepness = jnp.where(
+        problem.fixed_steepness > 0, problem.fixed_steepness, steepness_from_logit(parameters.logit_steepness)
+    )
+    curve = Curve(
+        *jnp.broadcast_arrays(
+            unfished_recruitment,
+            unfished_recruitment * ssb_per_recruit,
+            problem.hockey_stick,
+            steepness,
+            hinge_from_logit(parameters.logit_hinge),
+        )
+    )
+    deviation = recruitment_deviation(curve, parent_ssb, parameters.log_recruitment, problem.recruitment_sd)
+    return History(
+        population,
+        movement,
+        at_length,
+        at_age,
+        ssb_per_recruit,
+        curve,
+        years,
+        survivors,
+        ssb,
+        parent_ssb,
+        deviation,
+    )

@@ -1,0 +1,116 @@
+"""Minimise a smooth function by L-BFGS in coordinates whitened by its Hessian.
+
+Plain L-BFGS needs thousands of steps on these models, as their curvature spans six orders of magnitude.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", DeprecationWarning)  # jaxopt announces that it is unmaintained
+    from jaxopt import ScipyMinimize
+
+GRADIENT_LIMIT = 1e-3
+GRADIENT_GOAL = 1e-5
+PLAIN_STEPS = 100
+STEPS_PER_HESSIAN = 250
+WHITENED_TOLERANCE = 1e-5
+LEAST_CURVATURE = 0.5
+DIFFERENCE = 1e-6
+NEWTON_STEPS = 5
+LONGEST_NEWTON_STEP = 0.01  # Beyond it, the Hessian at hand is no longer that of the estimate.
+FORBIDDEN = 1e12  # A line search can back away from a large value, but not from NaN.
+
+ValueAndGradient = Callable[[np.ndarray], tuple[Any, Any]]
+
+
+@dataclass(frozen=True)
+class Optimum:
+    estimate: np.ndarray
+    objective: float
+    gradient: np.ndarray
+    hessian: np.ndarray
+    steps: int
+
+    @property
+    def max_gradient(self) -> float:
+        return float(np.abs(self.gradient).max())
+
+    @property
+    def least_eigenvalue(self) -> float:
+        return float(np.linalg.eigvalsh(self.hessian)[0]) if np.isfinite(self.hessian).all() else np.nan
+
+    @property
+    def faults(self) -> list[str]:
+        faults = []
+        if not self.max_gradient < GRADIENT_LIMIT:
+            faults.append(f"the largest gradient is {self.max_gradient:.2g}, not under {GRADIENT_LIMIT:g}")
+        if not self.least_eigenvalue > 0:
+            faults.append("the Hessian is not positive definite")
+        return faults
+
+
+def minimise(
+    function: ValueAndGradient, start: np.ndarray, hessian: np.ndarray | None, maximum_steps: int
+) -> Optimum:
+    """`hessian`, from a similar problem, spares the first round."""
+    estimate, steps = start, 0
+    while True:
+        budget = min(PLAIN_STEPS if hessian is None else STEPS_PER_HESSIAN, maximum_steps - steps)
+        estimate, taken = _descend(function, estimate, hessian, budget)
+        steps += taken
+        hessian = _hessian(function, estimate)
+        optimum = _polish(function, estimate, hessian, steps)
+        if not optimum.faults or steps >= maximum_steps or taken == 0 or not np.isfinite(hessian).all():
+            return optimum
+        estimate = optimum.estimate
+
+
+def _hessian(function: ValueAndGradient, point: np.ndarray) -> np.ndarray:
+    gradient = np.asarray(function(point)[1])
+    rows = np.array([function(point + step)[1] for step in DIFFERENCE * np.eye(len(point))]) - gradient
+    return (rows + rows.T) / (2 * DIFFERENCE)
+
+
+def _descend(
+    function: ValueAndGradient, start: np.ndarray, hessian: np.ndarray | None, steps: int
+) -> tuple[np.ndarray, int]:
+    basis = np.eye(len(start))
+    if hessian is not None:
+        curvature, directions = np.linalg.eigh(hessian)
+        basis = directions / np.sqrt(np.maximum(np.abs(curvature), LEAST_CURVATURE))
+
+    def whitened(position: Any) -> tuple[float, np.ndarray]:
+        value, gradient = map(np.asarray, function(start + basis @ np.asarray(position)))
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return FORBIDDEN, np.zeros(len(start))
+        return float(value), gradient @ basis
+
+    options = {"gtol": WHITENED_TOLERANCE, "ftol": 0.0, "maxcor": 30}
+    solver = ScipyMinimize(
+        fun=whitened, value_and_grad=True, jit=False, method="L-BFGS-B", maxiter=steps, options=options
+    )
+    position, state = solver.run(np.zeros(len(start)))
+    return start + basis @ np.asarray(position), int(state.iter_num)
+
+
+def _polish(function: ValueAndGradient, estimate: np.ndarray, hessian: np.ndarray, steps: int) -> Optimum:
+    """Short Newton steps. Near the optimum the objective is flat to rounding, and only the gradient guides."""
+
+    def at(point: np.ndarray) -> Optimum:
+        value, gradient = function(point)
+        return Optimum(point, float(value), np.asarray(gradient), hessian, steps)
+
+    best = at(estimate)
+    for _ in range(NEWTON_STEPS if best.least_eigenvalue > 0 else 0):
+        point = best.estimate - np.linalg.solve(hessian, best.gradient)
+        if best.max_gradient < GRADIENT_GOAL or np.abs(point - estimate).max() > LONGEST_NEWTON_STEP:
+            break
+        if not (candidate := at(point)).max_gradient < best.max_gradient:
+            break
+        best = candidate
+    return best

@@ -1,0 +1,57 @@
+"""Simulate data from a known truth."""
+
+import jax
+import numpy as np
+import xarray as xr
+from scipy.special import expit, logit
+
+from om.likelihood import evaluate
+from om.parameters import Parameters
+from om.problem import Problem
+
+
+def with_deviations(parameters: Parameters, problem: Problem, deviation: np.ndarray) -> Parameters:
+    """Set each year's recruitment so that it deviates from the curve by `deviation` (year, stock)."""
+    # Each pass settles at least one more year, as recruits depend only on the past.
+    for _ in deviation:
+        history, _, _ = evaluate(parameters, problem)
+        change = deviation - np.asarray(history.recruitment_deviation)
+        parameters = parameters._replace(log_recruitment=parameters.log_recruitment + change)
+    return parameters
+
+
+def simulate(
+    design: xr.Dataset, parameters: Parameters, problem: Problem, random: np.random.Generator | None
+) -> xr.Dataset:
+    """Data with the catches, strata and sample sizes of `design`, from which `problem` was built.
+
+    Indices keep the level of the design's. Without `random`, each value is its expectation.
+    """
+    history, predicted, _ = jax.device_get(evaluate(parameters, problem))
+
+    def counts(sizes: np.ndarray, proportion: np.ndarray) -> np.ndarray:
+        if random is None:
+            return sizes[..., None] * proportion
+        return random.multinomial(np.round(sizes).astype(int), proportion).astype(float)
+
+    def error(variance: np.ndarray) -> np.ndarray | float:
+        return 0.0 if random is None else random.normal(0, np.sqrt(variance))
+
+    simulated = design.copy(deep=True).assign_attrs(simulated=1)
+    index = np.exp(predicted.log_index + error(predicted.index_variance))
+    simulated["index"].values[:] = np.nan
+    simulated["index"].values[: len(index)] = np.where(problem.indices.present, index, np.nan)
+    samples = (*problem.lengths.stratum, problem.lengths.fleet)
+    simulated["lengths"].values[samples] = counts(
+        design["lengths"].values[samples].sum(axis=-1), predicted.length_proportion
+    )
+    simulated["tags"].values[:] = counts(design["tags"].values.sum(axis=-1), history.movement[:, None])
+    simulated["origin_count"].values[:] = counts(
+        problem.origin_counts.count.sum(axis=-1), predicted.origin_share
+    )
+    # Samples that calibrate a method are drawn without error, as the likelihood takes them to be.
+    assignment_error = error(problem.assignments.variance * problem.assignments.fitted)
+    simulated["assignment_probability"].values[:] = expit(
+        logit(predicted.assignment_probability) + assignment_error
+    )
+    return simulated
