@@ -1,0 +1,16 @@
+"""Management strategy evaluation for Atlantic bluefin tuna: the Python interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mse.interface import InputError, condition, load_data, load_study, project, summarise
+
+__all__ = ["InputError", "condition", "load_data", "load_study", "project", "summarise"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `bluefin --help` does not wait for JAX.
+    if name in __all__:
+        return getattr(import_module("mse.interface"), name)
+    raise AttributeError(f"module 'mse' has no attribute '{name}'")

@@ -65,7 +65,8 @@ def run_year(
         survivors = survive(numbers, subyear.natural_mortality, fishing_mortality)
         return survivors, Year(numbers, fishing_mortality, fishery)
 
-    return jax.lax.scan(step, survivors, (population, forcing))
+    # For a gradient, computing a step again is faster than storing its intermediates.
+    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), survivors, (population, forcing))
 
 
 def biomass_at_spawning(population: Population, numbers: Array) -> Array:

@@ -36,21 +36,29 @@ def take_catch(
 
     Conditioning fixes `iterations`, to keep the objective smooth. With None it iterates to `TOLERANCE`.
     """
-    biomass = numbers * subyear.weight
+    # With stock and age as one axis, the sums are plain matrix products, which saves a quarter of the time.
+    stocks, areas, ages = numbers.shape
 
-    def at_age(fleet_f: Array) -> Array:
-        return jnp.einsum("rf,fsa->sra", fleet_f, demand.selectivity)
+    def merged(array: Array) -> Array:
+        return jnp.swapaxes(array, 0, 1).reshape(-1, stocks * ages)
+
+    def split(array: Array) -> Array:
+        return jnp.swapaxes(array.reshape(areas, stocks, ages), 0, 1)
+
+    biomass, natural_mortality = merged(numbers * subyear.weight), merged(subyear.natural_mortality)
+    selectivity = demand.selectivity.reshape(-1, stocks * ages)
+    transposed = selectivity.T
 
     def mean_biomass(fleet_f: Array) -> Array:
-        return biomass * mean_survival(subyear.natural_mortality + at_age(fleet_f))
+        return biomass * mean_survival(natural_mortality + fleet_f @ selectivity)
 
     def vulnerable(biomass: Array) -> Array:
-        return jnp.einsum("sra,fsa->rf", biomass, demand.selectivity)
+        return biomass @ transposed
 
     def needed_f(biomass: Array) -> Array:
         return maximum_f * smooth_cap(demand.catch / (maximum_f * (vulnerable(biomass) + NO_FISH)))
 
-    fleet_f = needed_f(biomass * mean_survival(subyear.natural_mortality))
+    fleet_f = needed_f(biomass * mean_survival(natural_mortality))
     if iterations is None:
         # The iteration rises to its limit, so a small step means a small shortfall of catch.
         _, _, fleet_f = jax.lax.while_loop(
@@ -61,7 +69,6 @@ def take_catch(
     else:
         for _ in range(iterations):
             fleet_f = needed_f(mean_biomass(fleet_f))
-    exposed, fishing_mortality = mean_biomass(fleet_f), at_age(fleet_f)
-    return fishing_mortality, Harvest(
-        fleet_f * vulnerable(exposed), (fishing_mortality * exposed).sum(axis=(1, 2))
-    )
+    exposed, fishing_mortality = mean_biomass(fleet_f), fleet_f @ selectivity
+    catch_by_stock = split(fishing_mortality * exposed).sum(axis=(1, 2))
+    return split(fishing_mortality), Harvest(fleet_f * vulnerable(exposed), catch_by_stock)

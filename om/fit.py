@@ -1,6 +1,8 @@
 """Condition an operating model on the data."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -16,6 +18,7 @@ from om.settings import Conditioning, StockHypothesis
 
 CATCH_TOLERANCE = 0.03
 HELD_SSB_TOLERANCE = 0.01
+ROUNDS_OF_HOLDING = 4
 
 
 def fit(
@@ -39,11 +42,16 @@ def fit(
     if parent is not None and np.isfinite(parent["hessian"]).all():
         start, hessian = parent["estimate"].values, parent["hessian"].values
 
-    on_device = jax.device_put(problem)
-    optimum = minimise(
-        lambda vector: objective_and_gradient(vector, on_device), start, hessian, settings.maximum_steps
-    )
-    model = describe_fit(observations, problem, optimum, notices)
+    for _ in range(ROUNDS_OF_HOLDING):
+        function = partial(objective_and_gradient, problem=jax.device_put(problem))
+        optimum = minimise(function, start, hessian, settings.maximum_steps)
+        model = describe_fit(observations, problem, optimum, notices)
+        miss = np.where(held_ssb > 0, held_ssb / model["ssb"].values[-1], 1.0)
+        if optimum.faults or np.abs(miss - 1).max() < HELD_SSB_TOLERANCE / 2:
+            break
+        # Strong data pull the biomass off its mark, so aim past it by as much (the method of multipliers).
+        problem = replace(problem, held_ssb=problem.held_ssb * miss)
+        start, hessian = optimum.estimate, optimum.hessian
     faults = optimum.faults + _missed_catch(model) + _missed_abundance(model, held_ssb)
     if parent is not None and multiple.any() and not parent.attrs["converged"]:
         faults.append("its abundance is relative to a fit that failed")

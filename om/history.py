@@ -85,7 +85,7 @@ def run_history(parameters: Parameters, problem: Problem) -> History:
         )
 
     survivors, years = jax.lax.scan(
-        jax.checkpoint(year, prevent_cse=False),
+        year,
         survivors * unfished_recruitment[0, :, None, None],
         (jnp.exp(parameters.log_recruitment), problem.catch),
     )

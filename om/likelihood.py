@@ -11,7 +11,7 @@ from om.parameters import Parameters, unflatten
 from om.predictions import TRACE, Predictions, predict
 from om.problem import Problem
 
-HELD_SSB_LOG_SD = 0.002
+HELD_SSB_LOG_SD = 0.01  # A tighter hold makes a narrow curved valley, which takes twice the steps.
 
 
 def normal(residual: ArrayLike, variance: ArrayLike) -> Array:
