@@ -84,7 +84,7 @@ def read_origin_assignments(
         ]
         rows += list(zip(*(column[inside].tolist() for column in listed), strict=True))
     rows.sort()  # so that the order of rows and files does not matter
-    variables = {
+    variables: dict[str, Any] = {
         f"assignment_{name}": np.array([row[position] for row in rows], dtype=kind)
         for position, (name, kind) in enumerate(ASSIGNMENT_FIELDS.items())
     }
@@ -114,7 +114,7 @@ def _from_file(table: Table, method: str, structure: Structure) -> tuple[Table, 
         if not ages[row].any():
             table.fault(
                 row,
-                f"fAGE is '{cell}'. Write ages of the model as '5-8 or '9+, so that Excel makes no date of them",
+                f"fAGE is '{cell}'. Write the model's ages as '5-8 or '9+, so that Excel makes no date",
             )
     columns: dict[str, Any] = {
         "year": table.years("fYear"),

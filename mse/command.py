@@ -20,7 +20,7 @@ def _names(context: click.Context, option: click.Parameter, given: tuple[str, ..
 data_option = click.option(
     "--data",
     type=PATH,
-    help="A workbook, or a folder of a workbook and CSV files, or of CSV files.  [default: the built-in example]",
+    help="A workbook, or a folder of CSV files with or without a workbook.  [default: the built-in example]",
 )
 study_option = click.option(
     "--study",
@@ -70,7 +70,8 @@ def main() -> None:
     metavar="A,B",
     multiple=True,
     callback=_names,
-    help="zero, constant, target-slope, index-ratio, or file.py:function.  [default: constant,target-slope,index-ratio]",
+    help="zero, constant, target-slope, index-ratio, or file.py:function.  "
+    "[default: constant,target-slope,index-ratio]",
 )
 @click.option("--replicates", type=int, help="Simulations of each trial.  [default: 200]")
 @click.option("--seed", type=int, help="Seed of the random numbers.  [default: 1]")

@@ -24,6 +24,13 @@ def number(value: float, units: str) -> str:
     return f"{value:,.0f}" if units == "t" else f"{value:.2f}"
 
 
+def share(fraction: float) -> str:
+    """A rare event must not read as one that never happens."""
+    if np.isnan(fraction):
+        return "n/a"
+    return "<0.1%" if 0 < fraction < 0.001 else f"{fraction:.1%}"
+
+
 def procedure_headings(summary: xr.Dataset, trial: str) -> list[str]:
     failed = summary["failure"].sel(trial=trial).values != ""
     return [

@@ -25,7 +25,10 @@ def load_data(path: str | Path | None = None) -> xr.Dataset:
 
 
 def load_study(path: str | Path | None = None, *, data: str | Path | None = None) -> Study:
-    """Read a study file. Without `path`: `study.toml` beside `data` (by default the example), else the baseline."""
+    """Read the study file at `path`, else `study.toml` beside `data`, else give the baseline.
+
+    With neither argument, it is the study of the built-in example.
+    """
     if path is not None:
         return read_study(Path(path))
     source = EXAMPLE if data is None else Path(data)

@@ -94,9 +94,8 @@ def _resolve(name: str | Rule) -> Procedure:
         ) from None
     functions = {name: value for name, value in vars(rule_file.run()).items() if callable(value)}
     if function not in functions:
-        raise InputError(
-            f"{file}: has no function '{function}'. {suggest(function, functions) if functions else 'Define it.'}"
-        )
+        remedy = suggest(function, functions) if functions else "Define it."
+        raise InputError(f"{file}: has no function '{function}'. {remedy}")
     try:
         inspect.signature(functions[function]).bind("obs")
     except (TypeError, ValueError):

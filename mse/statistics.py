@@ -154,7 +154,7 @@ def _with_pooled_failure(results: xr.Dataset) -> np.ndarray:
 
 
 def as_table(summary: xr.Dataset) -> pd.DataFrame:
-    """The rows of `statistics.csv`. A column `warning` is added if the data are simulated or anything failed."""
+    """The rows of `statistics.csv`, with a column `warning` if the data are simulated or anything failed."""
     keys = ["trial", "mp", "statistic", "applies_to"]
     table = summary[[*SUMMARIES, "applies", "failure"]].to_dataframe(keys).reset_index()
     table = table[table["applies"]]

@@ -34,7 +34,7 @@ def provenance(settings: dict[str, Any], data_hash: str, simulated: int) -> dict
 
 
 def inputs_hash(packages: tuple[str, ...], *inputs: object) -> str:
-    """Names a result by its inputs and by the source that computes it, so that a stale one is never reused."""
+    """Names a result by its inputs and the source that computes it, so that no stale one is reused."""
     return hashlib.sha256(json.dumps([*map(_source_hash, packages), *inputs]).encode()).hexdigest()
 
 

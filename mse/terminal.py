@@ -59,7 +59,8 @@ def show_data(observations: xr.Dataset, plan: Plan) -> None:
         f"Areas     {', '.join(f'{area} ({region})' for area, region in regions)}",
         f"Subyears  {listed('subyear')}",
         f"Fleets    {listed('fleet')}",
-        f"Lengths   {float(lengths.sum()):,.0f} fish in {int((lengths > 0).sum()):,} samples; classes from {span('length')} cm",
+        f"Lengths   {float(lengths.sum()):,.0f} fish in {int((lengths > 0).sum()):,} samples; "
+        f"classes from {span('length')} cm",
         f"Tags      {float(observations['tags'].sum()):,.0f} transitions",
         f"Origin    {float(counted.sum()):,.0f} fish counted in {len(counted):,} samples; "
         f"{float(observations['assignment_fish'].sum()):,.0f} fish with assignment probabilities in "
@@ -129,7 +130,9 @@ def show_statistics(results: xr.Dataset, summary: xr.Dataset) -> None:
     short = shortfall_share(results).weighted(results["trial_weight"]).mean("trial")
     for name in schema.labels(results, "mp"):
         shares = zip(schema.labels(results, "region"), short.sel(mp=name).values, strict=True)
-        if listed := ", ".join(f"{region} {share:.1%}" for region, share in shares if share > 0):
+        if listed := ", ".join(
+            f"{region} {formatting.share(share)}" for region, share in shares if share > 0
+        ):
             say(f"Under {name}, catch fell short of the TAC in some years: {listed}.")
 
 

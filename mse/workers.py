@@ -82,10 +82,10 @@ class Workers:
         import dask
         from distributed import Client, LocalCluster
 
-        environment = dask.config.get("distributed.nanny.pre-spawn-environ") | ONE_THREAD
         settings = {
             "distributed.worker.multiprocessing-method": "spawn",  # JAX does not survive a fork
-            "distributed.nanny.pre-spawn-environ": environment,
+            # This also drops dask's eager trimming of memory, which makes every gradient fault its pages in.
+            "distributed.nanny.pre-spawn-environ": ONE_THREAD,
             "temporary-directory": self._cleanup.enter_context(TemporaryDirectory()),
         }
         self._cleanup.enter_context(dask.config.set(settings))

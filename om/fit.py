@@ -60,14 +60,13 @@ def fit(
 
 def _missed_catch(model: xr.Dataset) -> list[str]:
     observed, predicted = schema.catch_by_region(model), schema.catch_by_region(model, "predicted_catch")
-    error = np.abs(predicted - observed).values / np.where(observed > 0, observed, 1.0)
+    error = abs(predicted - observed).values / np.where(observed > 0, observed, 1.0)
     model.attrs["max_catch_error"] = float(error.max())
     if error.max() <= CATCH_TOLERANCE:
         return []
     year, region = np.unravel_index(error.argmax(), error.shape)
-    return [
-        f"the {model['region'].values[region]} catch of {model['year'].values[year]} is missed by {error.max():.1%}"
-    ]
+    which = f"{model['region'].values[region]} catch of {model['year'].values[year]}"
+    return [f"the {which} is missed by {error.max():.1%}"]
 
 
 def _missed_abundance(model: xr.Dataset, held_ssb: np.ndarray) -> list[str]:

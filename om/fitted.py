@@ -1,4 +1,4 @@
-"""A fitted operating model as a labelled data set: the data, the fit to them, and all that projection needs."""
+"""A fitted operating model as a data set: the data, the fit to them, and all that projection needs."""
 
 from typing import Any
 

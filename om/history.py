@@ -1,7 +1,7 @@
 """The past, as the parameters imply it."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,9 +31,7 @@ class History(NamedTuple):
     recruitment_deviation: Array  # (year, stock)
 
 
-def make_population(
-    spawning: Array, duration: Array, mortality: Array, weight: Array, movement: Array
-) -> Population:
+def make_population(spawning: Any, duration: Any, mortality: Any, weight: Any, movement: Any) -> Population:
     """From mortality (stock, age), weight (subyear, stock, age) and movement that is alike at all ages."""
     by_subyear = duration[:, None, None] * mortality
     return Population(

@@ -26,6 +26,7 @@ def open_transitions(observations: xr.Dataset) -> tuple[np.ndarray, list[str]]:
     stocks, subyears, areas = (schema.labels(observations, name) for name in ["stock", "subyear", "area"])
     leaving = ~np.eye(len(areas), dtype=bool)
     allowed = (enters[:, :, None] & enters[:, None, :] & leaving)[:, None]
+    by_any_stock, by_stock = _strata_with_data(observations)
     if not observations["tags"].any():
         return np.repeat(allowed, len(subyears), axis=1), ["Without tags, every allowed move is estimated."]
 
@@ -35,7 +36,6 @@ def open_transitions(observations: xr.Dataset) -> tuple[np.ndarray, list[str]]:
     supplied = occupied & (
         (is_open.any(axis=1) & occupied[:, :, None]).any(axis=1) | ~is_open.any(axis=(1, 3))
     )
-    by_any_stock, by_stock = _strata_with_data(observations)
     needed = ((by_any_stock & ~supplied.any(axis=0)) | (by_stock & ~supplied[:, None])) & enters[:, None]
     is_open |= needed[:, :, None, :] & allowed & occupied[:, None, :, None]
     notices = [
@@ -69,9 +69,8 @@ def _strata_with_data(observations: xr.Dataset) -> tuple[np.ndarray, np.ndarray]
         )
         return subyear, area
 
-    by_any_stock = observations["catch"].values.any(axis=(0, 3)) | observations["lengths"].values.any(
-        axis=(0, 3, 4)
-    )
+    fished = observations["catch"] + observations["lengths"].sum("length")
+    by_any_stock = fished.any(["year", "fleet"]).values
     for prefix in ["series", "count", "assignment"]:
         by_any_stock[strata(prefix)] = True
     if (empty := by_any_stock.any(axis=0) & ~observations["enters"].values.any(axis=0)).any():

@@ -99,7 +99,7 @@ def _descend(
 
 
 def _polish(function: ValueAndGradient, estimate: np.ndarray, hessian: np.ndarray, steps: int) -> Optimum:
-    """Short Newton steps. Near the optimum the objective is flat to rounding, and only the gradient guides."""
+    """Short Newton steps: near the optimum the objective is flat to rounding, and only gradients guide."""
 
     def at(point: np.ndarray) -> Optimum:
         value, gradient = function(point)

@@ -1,6 +1,6 @@
 """Stock-recruitment curves."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,11 +13,11 @@ from om.smooth import SHARPNESS, smooth_cap
 class Curve(NamedTuple):
     """The fields broadcast against one another, usually with stock as the last axis."""
 
-    unfished_recruitment: Array
-    unfished_ssb: Array
-    hockey_stick: Array  # else Beverton-Holt
-    steepness: Array
-    hinge: Array  # as a fraction of `unfished_ssb`
+    unfished_recruitment: Any
+    unfished_ssb: Any
+    hockey_stick: Any  # else Beverton-Holt
+    steepness: Any
+    hinge: Any  # as a fraction of `unfished_ssb`
 
 
 def steepness_from_logit(logit: ArrayLike) -> Array:
@@ -52,7 +52,7 @@ def recruitment(curve: Curve, ssb: ArrayLike, deviation: ArrayLike, sd: ArrayLik
 
 
 def recruitment_deviation(curve: Curve, ssb: ArrayLike, log_recruits: ArrayLike, sd: ArrayLike) -> Array:
-    return log_recruits - jnp.log(recruitment(curve, ssb, 0.0, sd))
+    return jnp.subtract(log_recruits, jnp.log(recruitment(curve, ssb, 0.0, sd)))
 
 
 def equilibrium_depletion(curve: Curve, spawning_ratio: Array) -> Array:

@@ -118,7 +118,10 @@ def assignment_samples(observations: xr.Dataset, settings: Conditioning) -> tupl
             bound[rows] = np.average(probability[known], weights=fish[known]) if known.any() else assumed
             described.append(f"{bound[rows][0]:.2f} ({'measured' if known.any() else 'assumed'})")
         subject = observations["assignment_stock"].values[rows][0]
-        notice = f"{name} gives a probability of {subject} of {described[0]} for no such fish and {described[1]} for only such fish."
+        notice = (
+            f"{name} gives a probability of {subject} of {described[0]} for no such fish "
+            f"and {described[1]} for only such fish."
+        )
         if lowest[rows][0] >= highest[rows][0]:
             raise InputError(f"{notice} Check that the origin table gives the probability of {subject}.")
         notices.append(notice)

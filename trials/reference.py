@@ -84,6 +84,7 @@ def _check_against_data(trial: Trial, observations: xr.Dataset) -> None:
         if regime and regime not in np.searchsorted(stock.regime_starts, years, side="right") + 1:
             raise InputError(
                 f"Trial {trial.name} shifts {name} to recruitment regime {regime} (regimes change in "
-                f"{', '.join(map(str, stock.regime_starts))}), but the catches of {years[0]}-{years[-1]} have no "
-                "year in it. Choose other trials with --trials, or add those years."
+                f"{', '.join(map(str, stock.regime_starts))}), but the catches of "
+                f"{years[0]}-{years[-1]} have no year in it. "
+                "Choose other trials with --trials, or add those years."
             )

@@ -122,7 +122,7 @@ def _indices(truth: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _tags(truth: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
-    """A stock's tags are shared as evenly as whole numbers allow among the quarters and areas that it uses."""
+    """Tags are shared as evenly as whole numbers allow among the quarters and areas that a stock uses."""
     movement = true_movement(truth, values["area"])
     departures = np.zeros(movement.shape[:-1])
     for stock, described in enumerate(truth["stocks"].values()):

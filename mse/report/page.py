@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 
 import jinja2
-import numpy as np
 import xarray as xr
 
 from data import schema
@@ -34,7 +33,7 @@ def render_report(results: xr.Dataset, summary: xr.Dataset, workers: Workers) ->
         rows = formatting.statistic_rows(summary, trial, STATISTICS)
         for region in schema.labels(results, "region"):
             shares = (pooled_short if trial == POOLED else short.sel(trial=trial)).sel(region=region).values
-            cells = [("n/a" if np.isnan(share) else f"{share:.1%}", "") for share in shares]
+            cells = [(formatting.share(share), "") for share in shares]
             rows.append(formatting.Row("", "Share of years with catch below the TAC", region, cells))
         sections[trial] = {
             "headings": formatting.procedure_headings(summary, trial),
