@@ -20,6 +20,12 @@ def read_biology(sources: Sources, structure: Structure, findings: Findings) -> 
     with findings.gather():
         values |= _growth(sources, structure)
     with findings.gather():
+        if "MAA" in sources:
+            values["stated_mortality"] = _by_stock(sources, "MAA", "Age", structure.ages, structure.stocks)
+    with findings.gather():
+        if "Maturity" in sources:
+            values["stated_maturity"] = _maturity(sources, structure)
+    with findings.gather():
         values["spawning_subyear"] = _spawning_subyear(sources, structure)
     with findings.gather():
         spawns = _by_stock(sources, "Spawn_areas", "Area", structure.areas, structure.stocks, flags=True) > 0
@@ -35,7 +41,14 @@ def read_biology(sources: Sources, structure: Structure, findings: Findings) -> 
 
 
 def _by_stock(
-    sources: Sources, name: str, column: str, members: Labels, stocks: Labels, *, flags: bool = False
+    sources: Sources,
+    name: str,
+    column: str,
+    members: Labels,
+    stocks: Labels,
+    *,
+    flags: bool = False,
+    positive: bool = True,
 ) -> np.ndarray:
     """(stock, member) from a table with a row for each member."""
     table = sources.table(name, column)
@@ -43,7 +56,7 @@ def _by_stock(
     if absent := [stock for position, stock in enumerate(stocks.names) if position not in headers]:
         raise InputError(f"{table.place}: has no column for the stock {', '.join(absent)}. Add it.")
     columns = [
-        table.integers(headers[stock], 0, 1) if flags else table.numbers(headers[stock], positive=True)
+        table.integers(headers[stock], 0, 1) if flags else table.numbers(headers[stock], positive=positive)
         for stock in range(len(stocks))
     ]
     return np.array(columns)[:, rows_in_order(table, column, members)]
@@ -64,6 +77,15 @@ def _growth(sources: Sources, structure: Structure) -> dict[str, np.ndarray]:
             "Give WAA in kg and LAA in cm."
         )
     return {"length_at_age": length, "length_cv": spread, "weight_at_age": weight / KILOGRAMS_PER_TONNE}
+
+
+def _maturity(sources: Sources, structure: Structure) -> np.ndarray:
+    maturity = _by_stock(sources, "Maturity", "Age", structure.ages, structure.stocks, positive=False)
+    if maturity.max() > 1 or not maturity.any(axis=1).all():
+        raise InputError(
+            f"{sources.grids['Maturity'].place}: give fractions from 0 to 1, some above 0 for each stock."
+        )
+    return maturity
 
 
 def _spawning_subyear(sources: Sources, structure: Structure) -> np.ndarray:

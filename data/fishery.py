@@ -7,7 +7,7 @@ import numpy as np
 from data.errors import Findings, InputError
 from data.sources import Sources
 from data.structure import Structure
-from data.table import Table
+from data.table import Table, key
 
 STRATUM = ["Year", "Season", "Area", "Fleet"]
 FEWEST_YEARS = 6  # The built-in procedures look back this far.
@@ -58,6 +58,25 @@ def within_catch_years(table: Table, year: np.ndarray, years: np.ndarray, findin
             f"{years[0]}-{years[-1]}, and are not fitted."
         )
     return inside
+
+
+def read_master_catch_rates(
+    sources: Sources, structure: Structure, years: np.ndarray, findings: Findings
+) -> dict[str, Any]:
+    """Their fleets need not be the model's, as each only takes a level of its own in equation 2.1."""
+    if "Master_CPUE" not in sources:
+        return {}
+    table = sources.table("Master_CPUE", *STRATUM, "Index")
+    year, names = table.years(), table.names("Fleet")
+    cell = [table.positions("Season", structure.subyears), table.positions("Area", structure.areas)]
+    keys, fleet = np.unique([key(name) for name in names], return_inverse=True)
+    rate = table.numbers("Index", positive=True, optional=True)
+    table.finish(year, *cell, fleet)
+    inside = within_catch_years(table, year, years, findings)
+    rates = np.full((len(years), len(structure.subyears), len(structure.areas), len(keys)), np.nan)
+    rates[tuple(column[inside] for column in [year - years[0], *cell, fleet])] = rate[inside]
+    spelling = {key(name): name for name in sorted(names)}
+    return {"master_fleet": np.array([spelling[name] for name in keys], str), "master_catch_rate": rates}
 
 
 def read_lengths(

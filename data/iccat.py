@@ -25,3 +25,11 @@ SERIES_LENGTHS = {
     key("US_RR_66_144"): (50.0, 144.0),
     key("US_RR_145"): (50.0, 144.0),
 }
+
+# A fleet's gear is the start of its code. Table 3.1 B keeps the first three apart.
+GEARS = ["PS", "TP", "LL", "BB", "RR"]
+LONGLINE, OTHER_GEAR = "LL", "Other"
+
+
+def gear(fleet: str, gears: list[str] = GEARS) -> str:
+    return next((code for code in gears if key(fleet).startswith(key(code))), OTHER_GEAR)

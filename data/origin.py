@@ -9,7 +9,7 @@ from data.errors import Findings, InputError
 from data.fishery import within_catch_years
 from data.sources import ORIGIN_FILE_COLUMNS, Sources
 from data.structure import Structure
-from data.table import EARLIEST_YEAR, Labels, Table, key
+from data.table import EARLIEST_YEAR, Table, key
 
 SHEET_COLUMNS = ["Year", "Age_class", "Area", "Season", "Method", "Prob_Stock_1", "N", "SE"]
 ASSIGNMENT_FIELDS = {"method": str, "year": int, "subyear": str, "area": str, "ages": bool} | {
@@ -18,10 +18,6 @@ ASSIGNMENT_FIELDS = {"method": str, "year": int, "subyear": str, "area": str, "a
     "probability": float,
     "logit_error": float,
 }
-
-
-def _named(labels: Labels, positions: np.ndarray) -> np.ndarray:
-    return np.array([*labels.names, ""])[positions]
 
 
 def _ages_of_class(structure: Structure, age_class: np.ndarray) -> np.ndarray:
@@ -54,9 +50,9 @@ def read_origin_counts(
         counts[sample_of_row, stock[rows]] = fish[rows]
     return {
         "count_year": samples[:, 0],
-        "count_subyear": _named(structure.subyears, samples[:, 1]),
-        "count_area": _named(structure.areas, samples[:, 2]),
-        "count_fleet": _named(structure.fleets, samples[:, 3]),
+        "count_subyear": structure.subyears.at(samples[:, 1]),
+        "count_area": structure.areas.at(samples[:, 2]),
+        "count_fleet": structure.fleets.at(samples[:, 3]),
         "count_ages": _ages_of_class(structure, samples[:, 4]),
         "origin_count": counts,
     }
@@ -118,8 +114,8 @@ def _from_file(table: Table, method: str, structure: Structure) -> tuple[Table, 
             )
     columns: dict[str, Any] = {
         "year": table.years("fYear"),
-        "subyear": _named(structure.subyears, table.positions("Quarter", structure.subyears)),
-        "area": _named(structure.areas, table.positions("Region", structure.areas)),
+        "subyear": structure.subyears.at(table.positions("Quarter", structure.subyears)),
+        "area": structure.areas.at(table.positions("Region", structure.areas)),
         "fish": table.numbers("N", positive=True),
     }
     probability, error = _probabilities(table, "Prob_West"), table.numbers("SE")
@@ -149,8 +145,8 @@ def _from_sheet(table: Table, structure: Structure) -> tuple[Table, dict[str, An
     columns: dict[str, Any] = {
         "method": np.array([spelling[key(method)] for method in methods]),
         "year": table.years(),
-        "subyear": _named(structure.subyears, table.positions("Season", structure.subyears)),
-        "area": _named(structure.areas, table.positions("Area", structure.areas)),
+        "subyear": structure.subyears.at(table.positions("Season", structure.subyears)),
+        "area": structure.areas.at(table.positions("Area", structure.areas)),
         "ages": _ages_of_class(structure, table.positions("Age_class", structure.age_classes, optional=True)),
         "stock": structure.stocks.names[0],
         "fish": table.numbers("N", positive=True),

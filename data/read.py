@@ -8,13 +8,14 @@ import xarray as xr
 from data import schema
 from data.biology import read_biology
 from data.errors import Findings
-from data.fishery import read_catch, read_lengths
+from data.fishery import read_catch, read_lengths, read_master_catch_rates
 from data.indices import read_indices
 from data.origin import read_origin_assignments, read_origin_counts
+from data.seasonal import read_seasonal_priors
 from data.sources import find_sources
 from data.structure import read_metadata, read_structure
 from data.table import key
-from data.tags import read_tags
+from data.tags import read_tags, read_tracks
 
 EXAMPLE = Path(__file__).parent / "example"
 
@@ -28,7 +29,13 @@ def read_observations(path: Path) -> xr.Dataset:
     with findings.gather():
         values["tags"] = read_tags(sources, structure, values["enters"], findings)
     with findings.gather():
+        values |= read_seasonal_priors(sources, structure, values)
+    with findings.gather():
         values |= read_catch(sources, structure)
+        with findings.gather():
+            values |= read_tracks(sources, structure, values, findings)
+        with findings.gather():
+            values |= read_master_catch_rates(sources, structure, values["year"], findings)
         with findings.gather():
             values["lengths"] = read_lengths(sources, structure, values, findings)
             values |= read_indices(sources, structure, values, findings)

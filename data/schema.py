@@ -12,63 +12,94 @@ SIMULATED_WARNING = "Simulated data: not for advice."
 
 CATCH_RATE, SPAWNING_BIOMASS, BIOMASS = "catch rate", "spawning biomass", "biomass"
 
-# Name: dimensions, units, meaning. `length` is the lower bound of a class in cm. `year` spans the
+# Name: dimensions, type, units, meaning. `length` is the lower bound of a class in cm. `year` spans the
 # catches, and `index_year` starts with it but may end later. An empty label means "all" or "none".
-VARIABLES: dict[str, tuple[str, str, str]] = {
-    "region_of_area": ("area", "", "region whose TAC covers the area"),
-    "duration": ("subyear", "year", "length of the subyear"),
-    "spawning_subyear": ("subyear", "1", "true in the subyear of spawning"),
-    "spawning_area": ("stock area", "1", "true where the stock spawns"),
-    "enters": ("stock area", "1", "true where the stock can be"),
-    "length_at_age": ("stock age", "cm", "mean length at spawning time"),
-    "length_cv": ("stock age", "1", "standard deviation of log length at age"),
-    "weight_at_age": ("stock age", "t", "mean weight at spawning time"),
-    "asymptotic": ("fleet", "1", "true where selectivity does not fall at large sizes"),
-    "selectivity_group": ("fleet", "1", "fleets of one group share a selectivity"),
-    "catch": ("year subyear area fleet", "t", "catch"),
-    "lengths": ("year subyear area fleet length", "fish", "fish measured"),
-    "index": ("index_year series", "1", "abundance index, NaN where missing"),
-    "index_cv": ("index_year series", "1", "stated coefficient of variation"),
-    "series_kind": ("series", "", "catch rate, spawning biomass or biomass"),
-    "series_subyear": ("series", "", "subyear of the series"),
-    "series_area": ("series", "", "area of the series"),
-    "series_fleet": ("series", "", "fleet of a catch rate"),
-    "series_stock": ("series", "", "stock of a survey"),
-    "series_lengths": ("series length", "1", "true for the lengths that a catch rate covers"),
-    "tags": ("stock age_class subyear area to_area", "tags", "transitions, by the subyear entered"),
-    "count_year": ("count", "year", "year of a sample counted by origin"),
-    "count_subyear": ("count", "", "its subyear"),
-    "count_area": ("count", "", "its area"),
-    "count_fleet": ("count", "", "the fleet that caught it"),
-    "count_ages": ("count age", "1", "true for the ages that it covers"),
-    "origin_count": ("count stock", "fish", "fish assigned to each stock"),
-    "assignment_year": ("assignment", "year", "year of a sample with a mean assignment probability"),
-    "assignment_subyear": ("assignment", "", "its subyear"),
-    "assignment_area": ("assignment", "", "its area"),
-    "assignment_ages": ("assignment age", "1", "true for the ages that it covers"),
-    "assignment_method": ("assignment", "", "method of assignment"),
-    "assignment_stock": ("assignment", "", "the stock whose probability is given"),
-    "assignment_fish": ("assignment", "fish", "fish in the sample"),
-    "assignment_probability": ("assignment", "1", "mean assignment probability"),
-    "assignment_logit_error": ("assignment", "1", "its standard error on the logit scale"),
+# A `stock_group` is what the data can tell apart: one stock, unless a study splits it.
+VARIABLES: dict[str, tuple[str, type, str, str]] = {
+    "region_of_area": ("area", str, "1", "region whose TAC covers the area"),
+    "duration": ("subyear", float, "year", "length of the subyear"),
+    "spawning_subyear": ("subyear", bool, "1", "true in the subyear of spawning"),
+    "spawning_area": ("stock area", bool, "1", "true where the stock spawns"),
+    "enters": ("stock area", bool, "1", "true where the stock can be"),
+    "in_group": ("stock_group stock", bool, "1", "true for the stocks of the group"),
+    "class_of_age": ("age", int, "1", "position of the age's class"),
+    "length_at_age": ("stock age", float, "cm", "mean length at spawning time"),
+    "length_cv": ("stock age", float, "1", "standard deviation of log length at age"),
+    "weight_at_age": ("stock age", float, "t", "mean weight at spawning time"),
+    "stated_mortality": ("stock age", float, "1/year", "the data's natural mortality, NaN if none"),
+    "stated_maturity": ("stock age", float, "1", "the data's maturity, NaN if none"),
+    "asymptotic": ("fleet", bool, "1", "true where selectivity does not fall at large sizes"),
+    "selectivity_group": ("fleet", int, "1", "fleets of one group share a selectivity"),
+    "catch": ("year subyear area fleet", float, "t", "catch"),
+    "lengths": ("year subyear area fleet length", float, "fish", "fish measured"),
+    "index": ("index_year series", float, "1", "abundance index, NaN where missing"),
+    "index_cv": ("index_year series", float, "1", "stated coefficient of variation"),
+    "series_kind": ("series", str, "1", "catch rate, spawning biomass or biomass"),
+    "series_subyear": ("series", str, "1", "subyear of the series"),
+    "series_area": ("series", str, "1", "area of the series"),
+    "series_fleet": ("series", str, "1", "fleet of a catch rate"),
+    "series_stock": ("series", str, "1", "stock group of a survey"),
+    "series_lengths": ("series length", bool, "1", "true for the lengths that a catch rate covers"),
+    "master_catch_rate": ("year subyear area master_fleet", float, "1", "catch rates for the master index"),
+    "tags": ("stock_group age_class subyear area to_area", float, "tags", "moves, by the subyear entered"),
+    "position_tag": ("position", str, "1", "the tag whose track a position is on; each is in order of time"),
+    "position_stock": ("position", str, "1", "the stock group of that fish, if known"),
+    "position_age_class": ("position", int, "1", "position of its age class"),
+    "position_year": ("position", int, "year", "year of the position"),
+    "position_subyear": ("position", str, "1", "its subyear"),
+    "position_area": ("position", str, "1", "its area"),
+    "count_year": ("count", int, "year", "year of a sample counted by origin"),
+    "count_subyear": ("count", str, "1", "its subyear"),
+    "count_area": ("count", str, "1", "its area"),
+    "count_fleet": ("count", str, "1", "the fleet that caught it"),
+    "count_ages": ("count age", bool, "1", "true for the ages that it covers"),
+    "origin_count": ("count stock_group", float, "fish", "fish assigned to each stock group"),
+    "assignment_year": ("assignment", int, "year", "year of a sample with a mean assignment probability"),
+    "assignment_subyear": ("assignment", str, "1", "its subyear"),
+    "assignment_area": ("assignment", str, "1", "its area"),
+    "assignment_ages": ("assignment age", bool, "1", "true for the ages that it covers"),
+    "assignment_method": ("assignment", str, "1", "method of assignment"),
+    "assignment_stock": ("assignment", str, "1", "the stock group whose probability is given"),
+    "assignment_fish": ("assignment", float, "fish", "fish in the sample"),
+    "assignment_probability": ("assignment", float, "1", "mean assignment probability"),
+    "assignment_logit_error": ("assignment", float, "1", "its standard error on the logit scale"),
+    "seasonal_set": ("seasonal", int, "1", "the set that a prior on seasonal distribution is in"),
+    "seasonal_stock": ("seasonal", str, "1", "its stock group"),
+    "seasonal_subyear": ("seasonal", str, "1", "its subyear"),
+    "seasonal_area": ("seasonal", str, "1", "its area"),
+    "seasonal_lengths": ("seasonal length", bool, "1", "true for the lengths that it covers"),
+    "seasonal_share": ("seasonal", float, "1", "the share of fish that it expects"),
+    "seasonal_cv": ("seasonal", float, "1", "its coefficient of variation"),
 }
+RECORDS = ["position", "count", "assignment", "seasonal"]  # dimensions without labels, which may be empty
+LABELLED = [
+    *["year", "index_year", "subyear", "area", "fleet", "master_fleet", "series"],
+    *["stock", "stock_group", "age", "age_class", "length"],
+]
 
 
 def assemble(values: Mapping[str, Any], *, simulated: bool, notices: list[str]) -> xr.Dataset:
-    """A data set from every variable of `VARIABLES`; the other entries label its dimensions."""
-    variables = {
-        name: (dimensions.split(), np.asarray(values[name], dtype=None if units else str))
-        for name, (dimensions, units, _) in VARIABLES.items()
+    """A data set from the variables of `VARIABLES` and the labels of their dimensions.
+
+    Kinds of data that are left out are empty, or NaN. Without groups, each stock is its own.
+    """
+    own_groups = {"stock_group": values["stock"], "in_group": np.eye(len(values["stock"]))}
+    given = {"master_fleet": np.array([], dtype=str), **own_groups, **values}
+    coordinates = {name: np.asarray(given[name]) for name in LABELLED}
+    coordinates |= {"to_area": coordinates["area"], "region": np.unique(given["region_of_area"])}
+    variables = {}
+    for name, (dimensions, kind, units, meaning) in VARIABLES.items():
+        shape = [len(coordinates.get(dimension, [])) for dimension in dimensions.split()]
+        array: np.ndarray = np.asarray(given[name] if name in given else np.full(shape, np.nan), dtype=kind)
+        variables[name] = (dimensions.split(), array, {"units": units, "long_name": meaning})
+    return xr.Dataset(variables, coordinates, {"simulated": int(simulated), "notices": "\n".join(notices)})
+
+
+def disassemble(observations: xr.Dataset) -> dict[str, Any]:
+    """Copies of the values that `assemble` takes."""
+    return {name: observations[name].values.copy() for name in VARIABLES} | {
+        name: observations[name].values.tolist() for name in LABELLED if observations.sizes[name]
     }
-    coordinates = {name: np.asarray(labels) for name, labels in values.items() if name not in VARIABLES}
-    coordinates["to_area"] = coordinates["area"]
-    coordinates["region"] = np.unique(values["region_of_area"])
-    observations = xr.Dataset(
-        variables, coordinates, {"simulated": int(simulated), "notices": "\n".join(notices)}
-    )
-    for name, (_, units, meaning) in VARIABLES.items():
-        observations[name].attrs = {"units": units or "1", "long_name": meaning}
-    return observations
 
 
 def labels(dataset: xr.Dataset, name: str) -> list[str]:
@@ -81,6 +112,23 @@ def positions(dataset: xr.Dataset, variable: str, dimension: str) -> np.ndarray:
     return np.array([order[label] for label in labels(dataset, variable)], dtype=int)
 
 
+def strata(dataset: xr.Dataset, records: str) -> tuple[np.ndarray, ...]:
+    """The positions of the year, subyear and area of each record."""
+    year = dataset[f"{records}_year"].values - dataset["year"].values[0]
+    return year, *(positions(dataset, f"{records}_{name}", name) for name in ["subyear", "area"])
+
+
+def stocks_of(dataset: xr.Dataset, variable: str) -> np.ndarray:
+    """(record, stock): the stocks of the group that a variable names, and all for an empty label."""
+    members = np.vstack([dataset["in_group"].values, np.ones(dataset.sizes["stock"], dtype=bool)])
+    return members[positions(dataset, variable, "stock_group")]
+
+
+def with_regions(dataset: xr.Dataset, region_of_area: list[str]) -> xr.Dataset:
+    redrawn = dataset["region_of_area"].copy(data=np.array(region_of_area))
+    return dataset.assign(region_of_area=redrawn).assign_coords(region=np.unique(region_of_area))
+
+
 def region_areas(dataset: xr.Dataset) -> xr.DataArray:
     """(region, area): true where the area belongs to the region."""
     return dataset["region"] == dataset["region_of_area"]
@@ -90,6 +138,17 @@ def catch_by_region(dataset: xr.Dataset, variable: str = "catch") -> xr.DataArra
     """(year, region), in tonnes."""
     by_area = dataset[variable].sum(["subyear", "fleet"], skipna=False)
     return (by_area * region_areas(dataset)).sum("area", skipna=False).transpose("year", "region")
+
+
+def lengths_by_region(dataset: xr.Dataset, years: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
+    """Fish measured (year, length), NaN in a year with none, for each region and fleet with catch or lengths."""
+    areas = region_areas(dataset).values
+    fish = np.einsum("ymrfl,gr->gfyl", dataset["lengths"].values, areas, optimize=True)
+    present = fish.any(axis=(2, 3)) | (areas @ dataset["catch"].values.sum(axis=(0, 1)) > 0)
+    fish = np.pad(fish, [(0, 0), (0, 0), (0, max(len(years) - fish.shape[2], 0)), (0, 0)])[:, :, : len(years)]
+    fish[~fish.any(axis=-1)] = np.nan
+    regions, fleets = labels(dataset, "region"), labels(dataset, "fleet")
+    return {(regions[region], fleets[fleet]): fish[region, fleet] for region, fleet in np.argwhere(present)}
 
 
 def projected_series(dataset: xr.Dataset) -> list[str]:

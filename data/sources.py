@@ -14,16 +14,14 @@ REQUIRED = [
 ]
 OPTIONAL = [
     *["Meta_Data", "Indices", "CPUE", "Survey", "CPUE_Vuln"],
-    *["Age_classes", "Stock_areas", "E_Tag", "SOO", "SOO_Counts"],
+    *["Age_classes", "Stock_areas", "E_Tag", "Tag_Tracks", "SOO", "SOO_Counts"],
+    *["MAA", "Maturity", "Seasonal_Prior", "Master_CPUE"],
 ]
 # Sheets of ICCAT's workbook that the model has no use for, with the reason that users are given.
 UNUSED = {
     "Hist_Catch": "the model starts in the first year of Catch",
-    "MAA": "each trial sets natural mortality",
-    "Maturity": "each trial sets maturity",
     "SRR": "each trial sets recruitment",
-    "Mov_Exc": "tags decide which movements are estimated",
-    "Seasonal_Prior": "no prior is put on seasonal distribution",
+    "Mov_Exc": "the study sets which movements are estimated",
     "CKMR_POP": "close-kin data are not fitted",
     "CKMR_HSP": "close-kin data are not fitted",
     "HELP": "it holds no data",

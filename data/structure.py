@@ -47,7 +47,7 @@ def read_structure(sources: Sources, findings: Findings) -> tuple[Structure, dic
         age_classes, class_of_age = _age_classes(sources, ages)
     findings.stop_on_problems()
     values |= {"stock": stocks.names, "area": areas.names, "subyear": subyears.names, "fleet": fleets.names}
-    values |= {"age": ages.numbers, "age_class": age_classes.numbers}
+    values |= {"age": ages.numbers, "age_class": age_classes.numbers, "class_of_age": class_of_age}
     return Structure(stocks, areas, subyears, fleets, lengths, ages, age_classes, class_of_age), values
 
 

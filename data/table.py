@@ -43,6 +43,10 @@ class Labels:
             return self.numbers.index(number) if number in self.numbers else None
         return self._by_key.get(key(self.aliases.get(key(cell), cell)))
 
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        """The name at each position, and an empty one at -1."""
+        return np.array([*self.names, ""])[positions]
+
     @cached_property
     def _by_key(self) -> dict[str, int]:
         return {key(name): position for position, name in enumerate(self.names)}

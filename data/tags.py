@@ -1,13 +1,17 @@
-"""Read satellite-tag transitions, from the sheet `E_Tag` or from ICCAT's CSV file."""
+"""Read satellite tags: transitions, from the sheet `E_Tag` or from ICCAT's CSV file, and whole tracks."""
+
+from typing import Any
 
 import numpy as np
 
 from data.errors import Findings, InputError
+from data.fishery import within_catch_years
 from data.sources import TAG_FILE_COLUMNS, Sources
 from data.structure import Structure
-from data.table import Table
+from data.table import Table, key
 
 SHEET_COLUMNS = ["Stock", "Age_class", "Season", "From_Area", "To_Area", "Number"]
+LONGEST_GAP = 10  # years between two positions of a track
 
 
 def read_tags(sources: Sources, structure: Structure, enters: np.ndarray, findings: Findings) -> np.ndarray:
@@ -27,7 +31,8 @@ def read_tags(sources: Sources, structure: Structure, enters: np.ndarray, findin
     elif "E_Tag" in sources:
         table, columns, fraction = sources.table("E_Tag", *SHEET_COLUMNS), SHEET_COLUMNS, "Fraction"
     else:
-        findings.notices.append("There are no tags, so movement rests on the other data and its prior.")
+        if "Tag_Tracks" not in sources:
+            findings.notices.append("There are no tags, so movement rests on the other data and its prior.")
         return tags
 
     cell = [table.positions(*pair) for pair in zip(columns[:-1], dimensions, strict=True)]
@@ -52,3 +57,50 @@ def read_tags(sources: Sources, structure: Structure, enters: np.ndarray, findin
         )
     # The CSV file gives the quarter that a fish leaves, and the sheet the one that it enters.
     return np.roll(tags, 1, axis=2) if sources.tag_file is not None else tags
+
+
+def read_tracks(
+    sources: Sources, structure: Structure, values: dict[str, Any], findings: Findings
+) -> dict[str, Any]:
+    """A row for each position of a tag. A blank Stock means that the fish's origin is unknown."""
+    if "Tag_Tracks" not in sources:
+        return {}
+    table = sources.table("Tag_Tracks", "Tag", "Stock", "Year", "Season", "Area")
+    if len(structure.age_classes) > 1 and not table.has("Age_class"):
+        raise InputError(f"{table.place}: no column Age_class, which data with Age_classes need. Add it.")
+    tag, year = np.array([key(name) for name in table.names("Tag")], dtype=str), table.years()
+    subyear, area = table.positions("Season", structure.subyears), table.positions("Area", structure.areas)
+    stock = table.positions("Stock", structure.stocks, optional=True)
+    age_class = np.zeros(len(table), dtype=int)
+    if table.has("Age_class"):
+        age_class = table.positions("Age_class", structure.age_classes)
+    table.finish(tag, year, subyear)
+
+    order = np.lexsort([subyear, year, tag])
+    for rows in np.split(order, np.flatnonzero(tag[order][1:] != tag[order][:-1]) + 1) if len(table) else []:
+        possible = values["enters"][:, area[rows]].all(axis=1)
+        if len(set(stock[rows])) > 1:
+            table.fault(rows[0], "starts a track whose Stock changes. Give all its rows the same")
+        elif not (possible.any() if stock[rows[0]] < 0 else possible[stock[rows[0]]]):
+            table.fault(
+                rows[0],
+                "starts a track through an area that its stock never enters, or that no one stock could "
+                "swim. Correct the track, or allow it in Stock_areas",
+            )
+        elif len(rows) < 2 or np.diff(year[rows]).max() > LONGEST_GAP:
+            table.fault(
+                rows[0],
+                f"starts a track with one position, or with a gap of over {LONGEST_GAP} years. "
+                "Correct its Tag or Year, or remove it",
+            )
+    table.finish()
+    order = order[within_catch_years(table, year, values["year"], findings)[order]]
+    columns = {
+        "tag": tag,
+        "stock": structure.stocks.at(stock),
+        "age_class": age_class,
+        "year": year,
+        "subyear": structure.subyears.at(subyear),
+        "area": structure.areas.at(area),
+    }
+    return {f"position_{name}": column[order] for name, column in columns.items()}

@@ -12,7 +12,7 @@ from data.indices import SURVEY_KINDS
 
 STRATUM = {"year": "Year", "subyear": "Season", "area": "Area", "fleet": "Fleet"}
 TAG_CELL = {
-    "stock": "Stock",
+    "stock_group": "Stock",
     "age_class": "Age_class",
     "subyear": "Season",
     "area": "From_Area",
@@ -21,13 +21,14 @@ TAG_CELL = {
 
 
 def write_observations(observations: xr.Dataset, folder: Path) -> None:
-    """Numbers keep five significant digits. Data by age class, and assignment probabilities, are refused."""
+    """Numbers keep five significant digits. Kinds of data that the example lacks are refused."""
     if (
         observations.sizes["age_class"] > 1
-        or observations.sizes["assignment"]
+        or observations.sizes["assignment"] + observations.sizes["seasonal"]
+        or observations.sizes["stock_group"] != observations.sizes["stock"]
         or not observations["count_ages"].all()
     ):
-        raise ValueError("Data by age class, and assignment probabilities, cannot be written.")
+        raise ValueError("Age classes, assignments, seasonal priors and split stocks cannot be written.")
     folder.mkdir(parents=True, exist_ok=True)
     tables = _structure(observations) | _indices(observations) | _counts(observations)
     for name, table in tables.items():
@@ -47,7 +48,8 @@ def _structure(observations: xr.Dataset) -> dict[str, pd.DataFrame]:
         stocks = schema.labels(observations, "stock")
         return numbered(first, **{stock: values.sel(stock=stock).values * 1 for stock in stocks})
 
-    return {
+    stated = {"MAA": observations["stated_mortality"], "Maturity": observations["stated_maturity"]}
+    return {name: by_stock("Age", values) for name, values in stated.items() if values.notnull().all()} | {
         "Areas": numbered("Area", Name=observations["area"], Region=observations["region_of_area"]),
         "Seasons": numbered("Season", Code=observations["subyear"], Duration=observations["duration"]),
         "Fleets": numbered(
@@ -113,9 +115,14 @@ def _counts(observations: xr.Dataset) -> dict[str, pd.DataFrame]:
     origin = observations["origin_count"].assign_coords(
         {column: observations[f"count_{name}"] for name, column in STRATUM.items()}
     )
-    return {
+    tracks = {"tag": "Tag", "stock": "Stock", "year": "Year", "subyear": "Season", "area": "Area"}
+    optional = {
+        "Tag_Tracks": pd.DataFrame({to: observations[f"position_{name}"] for name, to in tracks.items()}),
+        "Master_CPUE": _rows(observations["master_catch_rate"], STRATUM | {"master_fleet": "Fleet"}, "Index"),
+    }
+    return {name: table for name, table in optional.items() if len(table)} | {
         "Catch": _rows(observations["catch"], STRATUM, "Catch"),
         "Length_Comp": _rows(lengths, STRATUM | {"length": "Len_class"}, "N"),
         "E_Tag": _rows(observations["tags"], TAG_CELL, "Number"),
-        "SOO_Counts": _rows(origin, {"stock": "Stock"}, "N")[[*STRATUM.values(), "Stock", "N"]],
+        "SOO_Counts": _rows(origin, {"stock_group": "Stock"}, "N")[[*STRATUM.values(), "Stock", "N"]],
     }

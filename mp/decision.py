@@ -2,13 +2,16 @@
 
 import traceback
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from mp.indicators import index_level
 from mp.interface import DATA_LAG, Observation, Rule, declaration
-from mp.limits import Limits, apply_limits
+from mp.limits import Limits, limit_steps
+
+Rules = Rule | Mapping[str, Rule]  # one for all regions, or one for each
 
 
 class ProcedureError(RuntimeError):
@@ -26,16 +29,38 @@ class Records:
     catch: np.ndarray  # (replicate, region, year)
     suggested_series: Mapping[str, list[str]]
     first_decision: int
+    lengths: Mapping[tuple[str, str], np.ndarray] = field(default_factory=dict)  # (replicate, year, length)
+    length_classes: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
-def decide(rule: Rule, records: Records, year: int, in_force: np.ndarray, limits: Limits) -> np.ndarray:
+def decide(rules: Rules, records: Records, year: int, in_force: np.ndarray, limits: Limits) -> np.ndarray:
     """The TACs (replicate, region) from `year` on."""
-    declared = declaration(rule)
-    if declared.all_replicates:
-        proposed = _ask(rule, records, year, in_force, slice(None))
+    return list(decision_steps(rules, records, year, in_force, limits).values())[-1]
+
+
+def decision_steps(
+    rules: Rules, records: Records, year: int, in_force: np.ndarray, limits: Limits
+) -> dict[str, np.ndarray]:
+    """What the rule proposes, then the TAC after each limit."""
+    if isinstance(rules, Mapping):
+        each = [_propose(rules[region], records, year, in_force) for region in records.regions]
+        proposed, rule = np.diagonal(each, axis1=0, axis2=2), rules[records.regions[0]]
     else:
-        proposed = np.array([_ask(rule, records, year, in_force, row) for row in range(len(in_force))])
-    return proposed if declared.exempt_from_limits else apply_limits(proposed, in_force, limits)
+        proposed, rule = _propose(rules, records, year, in_force), rules
+    if declaration(rule).exempt_from_limits:
+        return {"proposed": proposed}
+    level = np.full(in_force.shape, np.nan)
+    for position in np.flatnonzero(limits.cut_threshold):
+        level[:, position] = index_level(
+            observe(records, year, in_force, slice(None)), records.regions[position]
+        )
+    return {"proposed": proposed} | limit_steps(proposed, in_force, limits, level)
+
+
+def _propose(rule: Rule, records: Records, year: int, in_force: np.ndarray) -> np.ndarray:
+    if declaration(rule).all_replicates:
+        return _ask(rule, records, year, in_force, slice(None))
+    return np.array([_ask(rule, records, year, in_force, row) for row in range(len(in_force))])
 
 
 def observe(records: Records, year: int, in_force: np.ndarray, replicate: int | slice) -> Observation:
@@ -45,6 +70,9 @@ def observe(records: Records, year: int, in_force: np.ndarray, replicate: int | 
     def by_name(names: list[str], values: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(names, values[replicate, :, :known].swapaxes(0, -2).copy(), strict=True))
 
+    lengths: dict[str, dict[str, np.ndarray]] = {}
+    for (region, fleet), measured in records.lengths.items():
+        lengths.setdefault(region, {})[fleet] = measured[replicate, :known].copy()
     return Observation(
         year=year,
         years=records.years[:known].copy(),
@@ -53,6 +81,8 @@ def observe(records: Records, year: int, in_force: np.ndarray, replicate: int | 
         tac=dict(zip(records.regions, in_force[replicate].T.copy(), strict=True)),
         series={region: list(names) for region, names in records.suggested_series.items()},
         first_year=records.first_decision,
+        lengths=lengths,
+        length_classes=records.length_classes.copy(),
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mp.interface import DATA_LAG, Observation
 
-REFERENCE_YEARS = 5
+REFERENCE_YEARS, RECENT_YEARS = 5, 3
 
 
 def mean_present(values: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -29,6 +29,12 @@ def combined_index(obs: Observation, region: str) -> np.ndarray:
         if not np.all(means > 0):
             raise ValueError(f"{name} has no value above zero in the reference years, so it cannot be scaled")
     return mean_present(values / scale[..., None], axis=0)
+
+
+def index_level(obs: Observation, region: str) -> np.ndarray:
+    """The combined index of the last three years over that of the reference years; NaN without data."""
+    index = combined_index(obs, region)
+    return mean_present(index[..., -RECENT_YEARS:]) / mean_present(index[..., reference_years(obs)])
 
 
 def log_slope(index: np.ndarray) -> np.ndarray:

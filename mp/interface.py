@@ -1,7 +1,8 @@
 """What a management procedure is given, and what it may declare about itself."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +14,8 @@ DATA_LAG = 2  # years from the last data to the first year of the TAC that they 
 class Observation:
     """All that is known at a decision.
 
-    For a rule that takes all replicates at once, `indices`, `catch` and `tac` gain a leading replicate axis.
+    For a rule that takes all replicates at once, `indices`, `catch`, `tac` and `lengths` gain a leading
+    replicate axis.
     """
 
     year: int  # the first year of the new TAC
@@ -23,6 +25,10 @@ class Observation:
     tac: dict[str, Any]  # by region: the TAC in force, in tonnes
     series: dict[str, list[str]]  # by region: the indices that the study suggests
     first_year: int  # the year of the first decision
+    # By region, then fleet: fish measured (year, length class), NaN in a year with none. Empty unless the
+    # rule declares that it needs them, or the study turns them on.
+    lengths: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    length_classes: np.ndarray = field(default_factory=lambda: np.zeros(0))  # lower bounds in cm
 
 
 Rule = Callable[[Observation], Mapping[str, Any]]
@@ -33,15 +39,29 @@ AnyRule = TypeVar("AnyRule", bound=Callable[..., Any])
 class Declaration:
     exempt_from_limits: bool = False
     all_replicates: bool = False
+    needs_indices: bool = False
+    needs_lengths: bool = False
+    tune: str | None = None
 
 
 def procedure(
-    *, exempt_from_limits: bool = False, all_replicates: bool = False
+    *,
+    exempt_from_limits: bool = False,
+    all_replicates: bool = False,
+    needs_indices: bool = False,
+    needs_lengths: bool = False,
+    tune: str | None = None,
 ) -> Callable[[AnyRule], AnyRule]:
-    """Declare that a rule ignores the TAC limits, or that it takes all replicates at once."""
+    """Declare what is special about a rule.
+
+    It may ignore the TAC limits, take all replicates at once, need a suggested index for every region, or
+    need `obs.lengths`. `tune` names the parameter that tuning varies.
+    """
 
     def declare(rule: AnyRule) -> AnyRule:
-        rule.__dict__["_declaration"] = Declaration(exempt_from_limits, all_replicates)
+        rule.__dict__["_declaration"] = Declaration(
+            exempt_from_limits, all_replicates, needs_indices, needs_lengths, tune
+        )
         return rule
 
     return declare
@@ -49,6 +69,5 @@ def procedure(
 
 def declaration(rule: Rule) -> Declaration:
     # A rule whose parameters were set with functools.partial keeps its declaration.
-    return getattr(rule, "_declaration", None) or getattr(
-        getattr(rule, "func", None), "_declaration", Declaration()
-    )
+    unwrapped = declaration(rule.func) if isinstance(rule, partial) else Declaration()
+    return getattr(rule, "_declaration", unwrapped)

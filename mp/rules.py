@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mp.indicators import combined_index, log_slope, mean_present, reference_years
+from mp.indicators import combined_index, index_level, log_slope, mean_present, reference_years
 from mp.interface import Observation, Rule, procedure
 
-SLOPE_YEARS, TARGET_YEARS, RATIO_YEARS = 6, 5, 3
+SLOPE_YEARS, TARGET_YEARS = 6, 5
 
 
 @procedure(exempt_from_limits=True, all_replicates=True)
@@ -22,9 +22,11 @@ def constant(obs: Observation) -> dict[str, Any]:
     return dict(obs.tac)
 
 
-@procedure(all_replicates=True)
-def target_slope(obs: Observation, *, gain_up: float = 0.05, gain_down: float = 0.15) -> dict[str, Any]:
-    """Change the TAC by the index's trend and by its distance from the reference years' level.
+@procedure(all_replicates=True, needs_indices=True, tune="target")
+def target_slope(
+    obs: Observation, *, target: float = 1.0, gain_up: float = 0.05, gain_down: float = 0.15
+) -> dict[str, Any]:
+    """Change the TAC by the index's trend and by its distance from `target` times the reference years' level.
 
     Each of the two terms takes `gain_up` when positive and `gain_down` when negative. A term without
     data is zero.
@@ -32,16 +34,16 @@ def target_slope(obs: Observation, *, gain_up: float = 0.05, gain_down: float = 
     tacs = {}
     for region, tac in obs.tac.items():
         index = combined_index(obs, region)
-        target = mean_present(index[..., reference_years(obs)])
+        level = target * mean_present(index[..., reference_years(obs)])
         signals = np.stack(
-            [log_slope(index[..., -SLOPE_YEARS:]), mean_present(index[..., -TARGET_YEARS:]) / target - 1]
+            [log_slope(index[..., -SLOPE_YEARS:]), mean_present(index[..., -TARGET_YEARS:]) / level - 1]
         )
         change = np.nansum(signals * np.where(signals > 0, gain_up, gain_down), axis=0)
         tacs[region] = tac * np.maximum(1 + change, 0)
     return tacs
 
 
-@procedure(all_replicates=True)
+@procedure(all_replicates=True, needs_indices=True, tune="multiplier")
 def index_ratio(obs: Observation, *, multiplier: float = 1.0, threshold: float = 0.5) -> dict[str, Any]:
     """Keep catch over index at `multiplier` times that of the reference years.
 
@@ -50,8 +52,7 @@ def index_ratio(obs: Observation, *, multiplier: float = 1.0, threshold: float =
     """
     tacs = {}
     for region, tac in obs.tac.items():
-        index, reference = combined_index(obs, region), reference_years(obs)
-        ratio = mean_present(index[..., -RATIO_YEARS:]) / mean_present(index[..., reference])
+        ratio, reference = index_level(obs, region), reference_years(obs)
         reduction = np.minimum(ratio / threshold, 1) if threshold > 0 else 1
         proposed = multiplier * obs.catch[region][..., reference][..., -1] * ratio * reduction
         tacs[region] = np.where(np.isnan(ratio), tac, proposed)[()]
@@ -64,4 +65,3 @@ BUILT_IN: dict[str, Rule] = {
     "target-slope": target_slope,
     "index-ratio": index_ratio,
 }
-NEED_INDICES = (target_slope, index_ratio)

@@ -33,7 +33,7 @@ trials_option = click.option(
     metavar="A,B",
     multiple=True,
     callback=_names,
-    help="Trial names, such as 1-A-I.  [default: reference, all 18]",
+    help="Names such as 1-A-I or 1-A-I+creep, or reference, robustness or all.  [default: reference]",
 )
 workers_option = click.option(
     "--workers", type=click.IntRange(min=1), help="Local processes.  [default: the machine's cores]"
@@ -99,6 +99,7 @@ def condition(**options: Any) -> None:
 @main.command()
 @data_option
 @study_option
+@trials_option
 def check(**options: Any) -> None:
     """Read the data and print what was understood."""
     _do("check", **options)

@@ -1,82 +1,143 @@
-"""Fit the trials' operating models, each after its parent, reusing stored ones."""
+"""Make each trial's operating model: its fit, after the fit that it starts from, then its draws and curves."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from data import schema
 from mse import storage
+from mse.index_error import CENTRAL_SD
 from mse.workers import Task, Workers
+from om.draws import finish, problem_of
 from om.fit import fit
-from om.problem import build_problem
-from om.settings import Conditioning
-from om.shift import with_shifts
-from trials.reference import Trial, parent_of, with_ancestors
+from om.fitted import with_verdict
+from om.posterior import Chain, run_chain
+from om.settings import Conditioning, StockHypothesis, Uncertainty
+from trials.case import Case, Fit, model_settings
 
-
-def model_notices(observations: xr.Dataset, settings: Conditioning, trial: Trial) -> list[str]:
-    """What the model assumes of these data. Raises `InputError` if it cannot be fitted to them."""
-    return build_problem(observations, trial.stocks, settings)[1]
+SOURCES = ("data", "data/regroup", "om")
 
 
 def condition_trials(
-    observations: xr.Dataset,
-    settings: Conditioning,
-    trials: Sequence[Trial],
-    out: Path | None,
-    workers: Workers,
+    observations: xr.Dataset, cases: Sequence[Case], out: Path | None, workers: Workers
 ) -> dict[str, xr.Dataset]:
-    """The fit of each trial. One that stopped on an error is returned as the data, marked as failed."""
-    model_notices(observations, settings, trials[0])
-    if out is not None:
-        storage.prepare_folder(out / "oms")
-    data_hash = schema.data_hash(observations)
-    models: dict[str, xr.Dataset] = {}
-    attributes: dict[str, dict[str, object]] = {}
-    tasks: dict[str, Task] = {}
-    for trial in with_ancestors(trials):
-        parent = parent_of(trial)
-        assumed = {"conditioning": settings.model_dump(), "stocks": trial.model_dump()["stocks"]}
-        inherited = attributes[parent.name]["inputs_hash"] if parent else None
-        inputs_hash = storage.inputs_hash(("om",), data_hash, assumed, inherited)
-        attributes[trial.name] = storage.provenance(assumed, data_hash, observations.attrs["simulated"])
-        attributes[trial.name] |= {
-            "trial": trial.name,
-            "trial_weight": trial.weight,
-            "inputs_hash": inputs_hash,
-        }
-        stored = None if out is None else storage.load_if_present(_path(out, trial.name))
-        if stored is not None and stored.attrs.get("inputs_hash") == inputs_hash:
-            models[trial.name] = stored
-        elif parent is not None and parent.name in tasks:
-            tasks[trial.name] = Task(_condition, (observations, settings, trial), after=parent.name)
+    """The model of each trial. One whose fit stopped on an error is returned as the data, marked as failed."""
+    work = _Work(schema.data_hash(observations), out)
+    models, pending = {}, {}
+    for case in cases:
+        name, attributes = case.trial.name, work.attributes(case)
+        stored = None if out is None else storage.load_if_present(model_path(out, name))
+        if stored is not None and stored.attrs.get("inputs_hash") == attributes["inputs_hash"]:
+            models[name] = stored
         else:
-            tasks[trial.name] = Task(
-                _condition, (observations, settings, trial, models[parent.name] if parent else None)
-            )
+            pending[work.add_model(case)] = case, attributes
 
-    for name, outcome in workers.run("Conditioning", tasks):
-        if isinstance(outcome, BaseException):
-            failure = f"it stopped with {type(outcome).__name__} ({outcome})"
+    for key, outcome in workers.run("Conditioning", work.tasks, work.known):
+        failed = isinstance(outcome, BaseException)
+        if key in work.fit_paths and not failed:
+            storage.save(outcome.assign_attrs(work.provenance), work.fit_paths[key])
+        if key not in pending:
+            continue
+        case, attributes = pending[key]
+        if failed:
             # Without a hash it is tried again, and stored it displaces any fit to other inputs.
-            attributes[name] |= {"inputs_hash": "", "converged": 0, "failure": failure}
-            outcome = observations.assign_attrs(objective=float("nan"), max_gradient=float("nan"))
-        models[name] = outcome.assign_attrs(attributes[name])
+            attributes |= {"inputs_hash": "", "objective": float("nan"), "max_gradient": float("nan")}
+            outcome = with_verdict(
+                case.observations, [f"it stopped with {type(outcome).__name__} ({outcome})"]
+            )
+        models[case.trial.name] = model = outcome.assign_attrs(attributes)
         if out is not None:
-            storage.save(models[name], _path(out, name))
-    return {trial.name: models[trial.name] for trial in trials}
+            storage.save(model, model_path(out, case.trial.name))
+    return {case.trial.name: models[case.trial.name] for case in cases}
 
 
-def _path(out: Path, trial: str) -> Path:
+def model_path(out: Path, trial: str) -> Path:
     return out / "oms" / f"{trial}.nc"
 
 
-def _condition(
-    observations: xr.Dataset, settings: Conditioning, trial: Trial, parent: xr.Dataset | None
+class _Work:
+    """Tasks named by what they compute, so that trials share a fit or a chain wherever they can."""
+
+    def __init__(self, data_hash: str, out: Path | None) -> None:
+        self.data_hash, self.out = data_hash, out
+        self.provenance = {"format_version": storage.FORMAT_VERSION}
+        self.tasks: dict[Hashable, Task] = {}
+        self.known: dict[Hashable, xr.Dataset] = {}
+        self.fit_paths: dict[Hashable, Path] = {}
+        if out is not None:
+            storage.prepare_folder(out / "oms")
+            storage.prepare_folder(out / storage.CACHE)
+
+    def attributes(self, case: Case) -> dict[str, Any]:
+        settings, central = model_settings(case.assumed), case.index_sd_source
+        inputs = self._hash(case.fit), settings, central and self._hash(central.fit)
+        return storage.provenance(settings, self.data_hash, case.observations.attrs["simulated"]) | {
+            "trial": case.trial.name,
+            "inputs_hash": storage.inputs_hash(SOURCES, *inputs),
+        }
+
+    def add_model(self, case: Case) -> Hashable:
+        uncertainty, central = case.assumed.uncertainty, case.index_sd_source
+        fitted = self._add_fit(case.fit, case.observations)
+        after = [fitted, self._add_fit(central.fit, central.observations) if central else fitted]
+        for number in range(uncertainty.chains if uncertainty.method == "mcmc" else 0):
+            after.append(key := ("chain", fitted, uncertainty, number))
+            self.tasks[key] = Task(
+                _chain, (case.fit.stocks, case.fit.conditioning, uncertainty, number), (fitted,)
+            )
+        central_name = central.trial.name if central else ""
+        arguments = case.hypotheses, case.fit.conditioning, uncertainty, case.notices, central_name
+        self.tasks["model", case.trial.name] = Task(_finish, arguments, tuple(after))
+        return "model", case.trial.name
+
+    def _hash(self, spec: Fit) -> str:
+        return storage.inputs_hash(SOURCES, self.data_hash, spec.describe())
+
+    def _add_fit(self, spec: Fit, observations: xr.Dataset) -> Hashable:
+        key = self._hash(spec)
+        if key in self.tasks or key in self.known:
+            return key
+        if self.out is not None:
+            path = self.out / storage.CACHE / f"fit-{key[:32]}.nc"
+            if (stored := storage.load_if_present(path)) is not None:
+                self.known[key] = stored
+                return key
+            self.fit_paths[key] = path
+        after = (self._add_fit(spec.parent, observations),) if spec.parent else ()
+        self.tasks[key] = Task(fit, (observations, spec.stocks, spec.conditioning), after)
+        return key
+
+
+def _chain(
+    stocks: dict[str, StockHypothesis],
+    settings: Conditioning,
+    uncertainty: Uncertainty,
+    number: int,
+    model: xr.Dataset,
+) -> Chain | None:
+    if not model.attrs["least_eigenvalue"] > 0:  # There is no mass matrix, and the fit is flagged for it.
+        return None
+    return run_chain(model, problem_of(model, stocks, settings), uncertainty, number)
+
+
+def _finish(
+    hypotheses: dict[str, StockHypothesis],
+    settings: Conditioning,
+    uncertainty: Uncertainty,
+    notices: list[str],
+    central_name: str,
+    model: xr.Dataset,
+    central: xr.Dataset,
+    *chains: Chain,
 ) -> xr.Dataset:
-    shares_history = trial.without("shift") != trial.stocks
-    model = (
-        parent if shares_history and parent is not None else fit(observations, trial.stocks, settings, parent)
+    model = finish(model, hypotheses, settings, uncertainty, chains)
+    if central_name:
+        model = model.assign({CENTRAL_SD: central["index_residual_sd"]})
+    if central_name and not central.attrs["converged"]:
+        faults = [model.attrs["failure"], f"its index error is that of {central_name}, whose fit failed"]
+        model = with_verdict(model, list(filter(None, faults)))
+    return model.assign_attrs(
+        notices="\n".join(dict.fromkeys([*model.attrs["notices"].splitlines(), *notices]))
     )
-    return with_shifts(model, trial.stocks, settings)

@@ -31,8 +31,8 @@ def share(fraction: float) -> str:
     return "<0.1%" if 0 < fraction < 0.001 else f"{fraction:.1%}"
 
 
-def procedure_headings(summary: xr.Dataset, trial: str) -> list[str]:
-    failed = summary["failure"].sel(trial=trial).values != ""
+def procedure_headings(summary: xr.Dataset, trials: str | np.ndarray) -> list[str]:
+    failed = (summary["failure"].sel(trial=np.atleast_1d(trials)) != "").any("trial").values
     return [
         f"{name} ({FAILED_MARK})" if bad else name
         for name, bad in zip(schema.labels(summary, "mp"), failed, strict=True)
@@ -73,4 +73,11 @@ def fit_cells(attributes: dict[str, float]) -> list[str]:
     return ["yes" if attributes["converged"] else FAILED_MARK, *cells]
 
 
+def mcmc_cells(attributes: dict[str, float]) -> list[str]:
+    """The cells under `MCMC_HEADINGS`."""
+    styles = {"max_r_hat": ".3f", "least_effective_samples": ".0f", "divergences": ".0f"}
+    return [format(attributes[name], style) for name, style in styles.items()]
+
+
+MCMC_HEADINGS = ["Largest R-hat", "Least effective sample size", "Divergences"]
 FIT_HEADINGS = ["Converged", "Objective", "Largest gradient", "Least eigenvalue", "Worst catch error"]

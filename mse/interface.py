@@ -7,13 +7,12 @@ import xarray as xr
 
 from data.errors import InputError
 from data.read import EXAMPLE, read_observations
-from mp.interface import Rule
 from mse.conditioning import condition_trials
-from mse.procedures import resolve_procedures
+from mse.procedures import Named, resolve_procedures
 from mse.results import project_trials
 from mse.statistics import summarise
 from mse.workers import Workers
-from trials.reference import select_trials
+from trials.case import make_cases
 from trials.study import Study, read_study
 
 __all__ = ["InputError", "condition", "load_data", "load_study", "project", "summarise"]
@@ -47,22 +46,21 @@ def condition(
 ) -> dict[str, xr.Dataset]:
     """Fit operating models, by trial name. With `out`, they are stored in and reused from `out/oms`."""
     study = study.with_options(trials=[trials] if isinstance(trials, str) else trials)
-    chosen = select_trials(study.run.trials, data)
+    cases = make_cases(study, data, study.run.trials)
     with Workers(workers) as pool:
-        return condition_trials(data, study.conditioning, chosen, None if out is None else Path(out), pool)
+        return condition_trials(data, cases, None if out is None else Path(out), pool)
 
 
 def project(
     models: Mapping[str, xr.Dataset],
     study: Study,
     *,
-    mp: str | Rule | Sequence[str | Rule] | None = None,
+    mp: Named | Sequence[Named] | Mapping[str, Named] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
     workers: int = 1,
 ) -> xr.Dataset:
     """Run the closed loop. A procedure is a built-in name, `file.py:function`, or a function."""
-    named = study.run.mp if mp is None else [mp] if isinstance(mp, str) or callable(mp) else mp
-    procedures = resolve_procedures(named)
+    procedures = resolve_procedures(study.run.mp if mp is None else mp, study)
     with Workers(workers) as pool:
         return project_trials(models, study.with_options(replicates=replicates, seed=seed), procedures, pool)

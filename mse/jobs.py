@@ -10,25 +10,36 @@ from data import schema
 from data.errors import InputError
 from data.read import EXAMPLE
 from mse import storage, terminal
-from mse.conditioning import condition_trials, model_notices
+from mse.conditioning import condition_trials
 from mse.interface import load_data, load_study
-from mse.procedures import check_procedures, resolve_procedures
+from mse.procedures import Procedure, check_procedures, resolve_procedures
 from mse.report.page import render_report
-from mse.results import failures, fit_failure, project_trials, results_hash
+from mse.results import failures, fit_failure, merged_notices, project_trials, results_hash
 from mse.statistics import as_table, summarise
 from mse.workers import Workers, available_cores
-from trials.plan import make_plan
-from trials.reference import Trial, select_trials
+from mse.world import check_draws
+from trials.case import Case, in_trial, make_cases
 from trials.study import Study
 
 
 def _inputs(
     data: Path | None, study_file: Path | None, **options: Any
-) -> tuple[xr.Dataset, Study, list[Trial], list[str]]:
+) -> tuple[xr.Dataset, Study, list[Case], list[str]]:
     study = load_study(study_file, data=data).with_options(**options)
     observations = load_data(data)
-    trials = select_trials(study.run.trials, observations)
-    return observations, study, trials, model_notices(observations, study.conditioning, trials[0])
+    cases = make_cases(study, observations, study.run.trials)
+    notices = {
+        case.trial.name: case.observations.attrs["notices"].splitlines() + case.notices for case in cases
+    }
+    return observations, study, cases, merged_notices(notices)
+
+
+def _check_projection(cases: list[Case], study: Study, procedures: list[Procedure]) -> None:
+    for case in cases:
+        with in_trial(case.trial.name):
+            check_procedures(procedures, case.plan)
+            if case.assumed.uncertainty.method != "point":
+                check_draws(study.run.replicates, case.assumed.uncertainty.draws)
 
 
 def _finish(observations: xr.Dataset, written: str, failed: list[str]) -> int:
@@ -37,9 +48,12 @@ def _finish(observations: xr.Dataset, written: str, failed: list[str]) -> int:
     return int(bool(failed))
 
 
-def check(data: Path | None, study_file: Path | None) -> int:
-    observations, study, _, notices = _inputs(data, study_file)
-    terminal.show_data(observations, make_plan(study, observations))
+def check(data: Path | None, study_file: Path | None, **options: Any) -> int:
+    observations, _, cases, notices = _inputs(data, study_file, **options)
+    terminal.show_data(
+        schema.with_regions(cases[0].observations, cases[0].plan.region_of_area), cases[0].plan
+    )
+    terminal.say(f"Trials    {', '.join(case.trial.name for case in cases)}", "")
     terminal.show_notices(observations, notices)
     return 0
 
@@ -47,29 +61,28 @@ def check(data: Path | None, study_file: Path | None) -> int:
 def condition(
     data: Path | None, study_file: Path | None, out: Path, workers: int | None, **options: Any
 ) -> int:
-    observations, study, trials, notices = _inputs(data, study_file, **options)
-    make_plan(study, observations)
+    observations, _, cases, notices = _inputs(data, study_file, **options)
     storage.prepare_folder(out / "oms")
     terminal.show_notices(observations, notices)
     with Workers(workers or available_cores()) as pool:
-        models = condition_trials(observations, study.conditioning, trials, out, pool)
-    terminal.show_fits(models)
+        models = condition_trials(observations, cases, out, pool)
+    terminal.show_fits(models, notices)
     return _finish(
         observations, f"The fits are in {out / 'oms'}.", list(filter(None, map(fit_failure, models.values())))
     )
 
 
 def run(data: Path | None, study_file: Path | None, out: Path, workers: int | None, **options: Any) -> int:
-    observations, study, trials, notices = _inputs(data, study_file, **options)
-    procedures = resolve_procedures(study.run.mp)
-    check_procedures(procedures, make_plan(study, observations))
+    observations, study, cases, notices = _inputs(data, study_file, **options)
+    procedures = resolve_procedures(study.run.mp, study)
+    _check_projection(cases, study, procedures)
     storage.prepare_folder(out / "oms")
     results = storage.load_if_present(out / "results.nc")
     terminal.show_notices(observations, notices)
 
     with Workers(workers or available_cores()) as pool:
-        models = condition_trials(observations, study.conditioning, trials, out, pool)
-        terminal.show_fits(models)
+        models = condition_trials(observations, cases, out, pool)
+        terminal.show_fits(models, notices)
         wanted = results_hash(models, study, procedures)
         if results is None or not wanted or results.attrs.get("inputs_hash") != wanted or failures(results):
             results = project_trials(models, study, procedures, pool)

@@ -1,90 +1,131 @@
 """The closed loop: a rule sets TACs, the operating model takes them, and new data come back with error."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
-import xarray as xr
+from scipy.special import ndtr
 
-from data import schema
-from mp.decision import Records, decide
-from mp.interface import Rule
-from mse.streams import standard_normal
-from om import projection
+from mp.decision import Records, Rules, decide
+from mse import perfect
+from mse.index_error import index_multipliers, with_power
+from mse.streams import autoregress, generator, standard_normal
+from mse.world import World
+from om import projection, yardsticks
 from om.recruitment import Curve
-from trials.plan import Plan
-
-
-@dataclass(frozen=True)
-class World:
-    """One trial, reduced to the arrays that the loop needs."""
-
-    plan: Plan
-    stocks: list[str]
-    series: list[str]
-    future: projection.Future
-    curves: Curve  # (projected year, stock)
-    last_state: projection.State
-    index_sd: np.ndarray  # (generated series)
-    years: np.ndarray  # past and projected
-    real_index: np.ndarray  # (series, year), NaN where there is no real value
-    real_catch: np.ndarray  # (region, year)
 
 
 class Trajectories(NamedTuple):
     """Each is (replicate, projected year, ...)."""
 
     ssb: np.ndarray
-    harvest_rate: np.ndarray
     catch: np.ndarray
+    unreported_catch: np.ndarray
     tac: np.ndarray
     generated_index: np.ndarray
+    u_over_u_msy: np.ndarray
+    ssb_over_ssb_msy: np.ndarray
+    ssb_unfished: np.ndarray
 
 
-def make_world(model: xr.Dataset, plan: Plan) -> World:
-    years = np.append(model["year"].values, plan.years)
-    return World(
-        plan=plan,
-        stocks=schema.labels(model, "stock"),
-        series=schema.labels(model, "series"),
-        future=projection.make_future(
-            model, plan.generated_series, plan.allocation_years, plan.recruitment_sd
-        ),
-        curves=projection.future_curves(model, plan.years - plan.first_tac_year + 1),
-        last_state=projection.State(model["survivors"].values, model["ssb"].values[-1]),
-        index_sd=model["index_residual_sd"].sel(series=plan.generated_series).values,
-        years=years,
-        real_index=model["index"].reindex(index_year=years).values.T,
-        real_catch=schema.catch_by_region(model).reindex(year=years).values.T,
-    )
-
-
-def run_loop(world: World, rule: Rule, replicates: int, seed: int) -> Trajectories:
-    plan = world.plan
+def run_loop(world: World, rules: Rules | None, replicates: int, seed: int) -> Trajectories:
+    """Without rules it is the run without catch, in which nothing is taken from the first TAC year."""
+    plan, draws = world.plan, world.draws
     horizon, past = len(plan.years), len(world.years) - len(plan.years)
-    start_error = standard_normal(seed, replicates, "start", world.stocks, projection.UNCERTAIN_AGES)
-    deviation = plan.recruitment_sd * standard_normal(seed, replicates, "recruitment", world.stocks, horizon)
-    index_error = world.index_sd[:, None] * standard_normal(
-        seed, replicates, "index", plan.generated_series, horizon
+    regimes = yardsticks.in_force(draws.regimes, _shifted(world, replicates, seed))
+    normal = standard_normal(seed, replicates, "recruitment", world.stocks, horizon)
+    deviation = autoregress(
+        normal, draws.recruitment_sd, draws.recruitment_autocorrelation, draws.last_deviation
     )
-    generated = [world.series.index(name) for name in plan.generated_series]
-    index, catch = (np.tile(real, (replicates, 1, 1)) for real in [world.real_index, world.real_catch])
-    records = Records(
-        world.years, world.series, plan.regions, index, catch, plan.suggested_series, plan.first_tac_year
-    )
+    multiplier = index_multipliers(draws.index_errors, plan.monitoring, seed, replicates, horizon)
+    generated = [world.series.index(name) for name in plan.monitoring.series]
+    records = _real_records(world, replicates)
 
-    future = jax.device_put(world.future)
-    states = projection.starting_states(world.last_state, plan.recruitment_sd * start_error)
-    tac = np.tile(plan.interim_tac, (replicates, 1))
+    states, tac = _starting_states(world, replicates, seed), np.tile(plan.interim_tac, (replicates, 1))
     by_year = []
     for step, year in enumerate(plan.years.tolist()):
-        if year >= plan.first_tac_year and (year - plan.first_tac_year) % plan.interval == 0:
-            tac = decide(rule, records, year, tac, plan.limits)
-        curve = Curve(*(field[step] for field in world.curves))
-        states, outcome = projection.advance(future, curve, states, deviation[..., step], tac)
+        if year in draws.futures:
+            futures = jax.device_put(draws.futures[year]) if world.point_estimate else draws.futures[year]
+        curves = Curve(*(field[:, step] for field in regimes.curve))
+        take = partial(projection.advance, futures, curves, states, deviation[..., step])
+        managed = year >= plan.first_tac_year
+        overcatch = plan.overcatch * (managed and rules is not None)
+        if managed and rules is None:
+            tac = 0 * tac
+        elif managed and perfect.is_perfect(rules):
+            tac = perfect.decide(rules, take, regimes.harvest_rate_msy[:, step], world, tac)
+        elif managed and rules is not None and (year - plan.first_tac_year) % plan.interval == 0:
+            tac = decide(rules, records, year, tac, plan.limits)
+        states, outcome = take(tac + overcatch)
+
+        # Where the fish fall short, reported and unreported catch fall short alike.
+        unreported = outcome.catch * overcatch / np.where(overcatch > 0, tac + overcatch, 1)
         real = world.real_index[generated, past + step]
-        seen = np.where(np.isnan(real), outcome.expected_index * np.exp(index_error[..., step]), real)
-        index[:, generated, past + step], catch[..., past + step] = seen, outcome.catch
-        by_year.append(Trajectories(outcome.ssb, outcome.harvest_rate, outcome.catch, tac, seen))
-    return Trajectories(*(np.stack(values, axis=1) for values in zip(*by_year, strict=True)))
+        expected = with_power(outcome.expected_index, draws.index_errors, plan.monitoring)
+        seen = np.where(np.isnan(real), expected * multiplier[..., step], real)
+        records.index[:, generated, past + step] = seen
+        records.catch[..., past + step] = outcome.catch - unreported
+        if outcome.catch_at_length is not None:
+            _measure_fish(world, records, outcome.catch_at_length, past + step, seed)
+        rate = outcome.catch_by_stock / outcome.biomass / regimes.harvest_rate_msy[:, step]
+        by_year.append((outcome.ssb, outcome.catch, unreported, tac, seen, rate))
+    ssb, catch, unreported, tac, index, rate = (
+        np.stack(values, axis=1) for values in zip(*by_year, strict=True)
+    )
+    status = ssb / yardsticks.dynamic_ssb_msy(regimes, draws.baseline)
+    return Trajectories(ssb, catch, unreported, tac, index, rate, status, regimes.ssb_unfished)
+
+
+def _shifted(world: World, replicates: int, seed: int) -> np.ndarray:
+    """(replicate, year, stock): true while a stock is in its other regime (section 5.III)."""
+    year = world.plan.years - world.plan.first_tac_year + 1
+    shifted = np.zeros((replicates, len(year), len(world.stocks)), dtype=bool)
+    for stock, shift in enumerate(world.plan.shifts):
+        if shift and shift.after_years:
+            shifted[..., stock] = year > shift.after_years
+        elif shift:
+            chance = ndtr(standard_normal(seed, replicates, "shift", [world.stocks[stock]], len(year)))[:, 0]
+            switches = (chance < shift.probability) & (year >= 1) & (year <= shift.last_year)
+            shifted[..., stock] = switches.cumsum(axis=1) % 2 == 1
+    return shifted
+
+
+def _starting_states(world: World, replicates: int, seed: int) -> projection.State:
+    if not world.point_estimate:  # A parameter draw carries its own error on the youngest ages.
+        return world.draws.state
+    states = projection.State(*(np.repeat(values, replicates, axis=0) for values in world.draws.state))
+    normal = standard_normal(seed, replicates, "start", world.stocks, projection.UNCERTAIN_AGES)
+    return projection.with_start_error(states, world.draws.recruitment_sd[..., None] * normal)
+
+
+def _real_records(world: World, replicates: int) -> Records:
+    def for_all(real: np.ndarray) -> np.ndarray:
+        return np.tile(real, (replicates, 1, 1))
+
+    return Records(
+        years=world.years,
+        series=world.series,
+        regions=world.plan.regions,
+        index=for_all(world.real_index),
+        catch=for_all(world.real_catch),
+        suggested_series=world.plan.suggested_series,
+        first_decision=world.plan.first_tac_year,
+        lengths={fishery: for_all(real) for fishery, real in world.real_lengths.items()},
+        length_classes=world.length_classes,
+    )
+
+
+def _measure_fish(world: World, records: Records, catch_at_length: np.ndarray, year: int, seed: int) -> None:
+    """A multinomial sample from each fleet that caught fish in each region."""
+    caught = catch_at_length.sum(axis=-1, keepdims=True)
+    proportion = catch_at_length / np.where(caught > 0, caught, 1)
+    fish = world.plan.monitoring.fish_measured
+    samples = [
+        generator(seed, replicate, f"lengths/{world.years[year]}").multinomial(fish, one)
+        for replicate, one in enumerate(proportion)
+    ]
+    measured = np.where(caught > 0, samples, np.nan)
+    for (region, fleet), lengths in records.lengths.items():
+        if fleet in world.fishing_fleets:
+            lengths[:, year] = measured[:, records.regions.index(region), world.fishing_fleets.index(fleet)]

@@ -1,66 +1,93 @@
 """From the names that users give to rules that workers can run."""
 
-import hashlib
 import inspect
-import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
-from importlib.util import decode_source
-from pathlib import Path
-from types import ModuleType
+import math
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import partial
+from numbers import Real
+from typing import Any
 
 from data.errors import InputError, suggest
-from mp.decision import describe
-from mp.interface import Rule
-from mp.rules import BUILT_IN, NEED_INDICES
+from mp.decision import Rules
+from mp.interface import Declaration, Rule, declaration
+from mp.rules import BUILT_IN as REAL_RULES
+from mse.packing import Packed, pack_file, pack_function
+from mse.perfect import perfect_umsy
+from trials.by_name import check_names
 from trials.plan import Plan
+from trials.study import Study
 
-
-@dataclass(frozen=True)
-class RuleFile:
-    """A rule's file as it was when the run began, so that editing it mid-run changes nothing."""
-
-    path: Path
-    source: str
-    function: str
-
-    def run(self) -> ModuleType:
-        # A name of its own, as the file may be called mp.py or data.py.
-        module = ModuleType(f"bluefin_rule_{hashlib.sha256(bytes(self.path)).hexdigest()[:12]}")
-        module.__file__ = str(self.path)
-        sys.modules[module.__name__] = module
-        if str(self.path.parent) not in sys.path:
-            sys.path.append(str(self.path.parent))  # last, so that its neighbours cannot hide our packages
-        try:
-            exec(compile(self.source, self.path, "exec"), module.__dict__)
-        except (Exception, SystemExit) as error:
-            raise InputError(f"{self.path}: could not be run: {describe(error)}. Correct the file.") from None
-        return module
+BUILT_IN: dict[str, Any] = REAL_RULES | {"perfect-umsy": perfect_umsy}
+Named = str | Rule
 
 
 @dataclass(frozen=True)
 class Procedure:
     label: str
-    rule: Rule | RuleFile
+    rule: str | Packed  # a built-in name, or a user's code
+    declared: Declaration
+    defaults: Mapping[str, Any]  # the parameters that the rule takes
+    parameters: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def built_in(self) -> bool:
-        return self.rule is BUILT_IN.get(self.label)
+        return isinstance(self.rule, str)
 
-    def load(self) -> Rule:
-        """A file is run afresh, so that state from one trial cannot reach another."""
-        return getattr(self.rule.run(), self.rule.function) if isinstance(self.rule, RuleFile) else self.rule
+    @property
+    def by_region(self) -> dict[str, Mapping[str, Any]]:
+        """The parameters that are given as a table where the rule takes one value."""
+        return {
+            name: value
+            for name, value in self.parameters.items()
+            if isinstance(value, Mapping) and not isinstance(self.defaults[name], Mapping)
+        }
 
-    def describe(self) -> dict[str, str]:
-        if isinstance(self.rule, RuleFile):
-            return {"file": self.rule.path.name, "source": self.rule.source}
-        return {"kind": "built in" if self.built_in else "Python function"}
+    def load(self, regions: Sequence[str]) -> Rules:
+        """A fresh copy, so that no state can pass from one rule or trial to another.
+
+        With a parameter by region there is a copy for each, which sets that region's TAC.
+        """
+
+        def bound(region: str) -> Rule:
+            rule = BUILT_IN[self.rule] if isinstance(self.rule, str) else self.rule.unpack()
+            given = {name: value for name, value in self.parameters.items() if name not in self.by_region}
+            given |= {name: table[region] for name, table in self.by_region.items() if region in table}
+            return partial(rule, **deepcopy(given)) if given else rule
+
+        return {region: bound(region) for region in regions} if self.by_region else bound("")
+
+    def with_parameters(self, parameters: Mapping[str, Any]) -> "Procedure":
+        for name, value in parameters.items():
+            if name not in self.defaults:
+                remedy = suggest(name, self.defaults) if self.defaults else "It takes none."
+                raise InputError(f"{self.label} has no parameter '{name}'. {remedy}")
+            values = value.values() if isinstance(value, Mapping) else [value]
+            if is_number(self.defaults[name]) and not all(map(is_number, values)):
+                raise InputError(
+                    f"The parameter {name} of {self.label} is {value!r}. Give a number, or one by region."
+                )
+        return replace(self, parameters={**self.parameters, **parameters})
+
+    def describe(self) -> dict[str, Any]:
+        rule = {"rule": self.rule} if isinstance(self.rule, str) else {"sources": self.rule.sources}
+        return rule | {"parameters": dict(self.parameters)}
 
 
-def resolve_procedures(named: Sequence[str | Rule]) -> list[Procedure]:
-    procedures = [_resolve(name) for name in named]
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+
+
+def resolve_procedures(named: Named | Sequence[Named] | Mapping[str, Named], study: Study) -> list[Procedure]:
+    """A name is looked up in the study's procedures first. A mapping gives the labels."""
+    listed = [named] if isinstance(named, str) or callable(named) else named
+    if isinstance(listed, Mapping):
+        procedures = [replace(_resolve(name, study), label=label) for label, name in listed.items()]
+    else:
+        procedures = [_resolve(name, study) for name in listed]
     labels = [procedure.label for procedure in procedures]
-    if not labels:
+    if not all(labels) or not labels:
         raise InputError(f"No procedure is named. Give file.py:function, or any of {', '.join(BUILT_IN)}.")
     if doubled := sorted({label for label in labels if labels.count(label) > 1}):
         raise InputError(f"Two procedures are labelled {', '.join(doubled)}. Rename or remove one.")
@@ -70,36 +97,49 @@ def resolve_procedures(named: Sequence[str | Rule]) -> list[Procedure]:
 def check_procedures(procedures: Sequence[Procedure], plan: Plan) -> None:
     for procedure in procedures:
         for region, series in plan.suggested_series.items():
-            if procedure.rule in NEED_INDICES and not series:
+            if procedure.declared.needs_indices and not series:
                 raise InputError(
                     f"{procedure.label} needs an index for {region}, and none there has a value in the last "
                     "three catch years. Name one in the study's management.series, or choose another --mp."
                 )
+        for name, table in procedure.by_region.items():
+            check_names(f"the parameter {name} of {procedure.label}", table, plan.regions, "region")
 
 
-def _resolve(name: str | Rule) -> Procedure:
+def _resolve(name: Named, study: Study) -> Procedure:
     if callable(name):
-        return Procedure(getattr(getattr(name, "func", name), "__name__", type(name).__name__), name)
+        if known := [label for label, rule in BUILT_IN.items() if rule is name]:
+            return _procedure(known[0], known[0], name)
+        label = getattr(getattr(name, "func", name), "__name__", type(name).__name__)
+        return _procedure(label.strip("<>"), pack_function(name), name)
+    if name in study.procedures:
+        stated = study.procedures[name]
+        return replace(_find(stated.rule or name, study), label=name).with_parameters(stated.parameters)
+    return _find(name, study)
+
+
+def _find(name: str, study: Study) -> Procedure:
     if name in BUILT_IN:
-        return Procedure(name, BUILT_IN[name])
+        return _procedure(name, name, BUILT_IN[name])
     file, _, function = name.rpartition(":")
     if not file.lower().endswith(".py"):
-        raise InputError(f"There is no procedure '{name}'. {suggest(name, [*BUILT_IN, 'file.py:function'])}")
-    path = Path(file).resolve()
+        valid = dict.fromkeys([*BUILT_IN, *study.procedures, "file.py:function"])
+        raise InputError(f"There is no procedure '{name}'. {suggest(name, valid)}")
+    packed = pack_file(file, function)
+    return _procedure(function, packed, packed.unpack())
+
+
+def _procedure(label: str, stored: str | Packed, rule: Rule) -> Procedure:
     try:
-        rule_file = RuleFile(path, decode_source(path.read_bytes()), function)
-    except (OSError, SyntaxError, UnicodeDecodeError) as error:
-        raise InputError(
-            f"{file}: cannot be read ({error}). Give the path of a Python file in UTF-8."
-        ) from None
-    functions = {name: value for name, value in vars(rule_file.run()).items() if callable(value)}
-    if function not in functions:
-        remedy = suggest(function, functions) if functions else "Define it."
-        raise InputError(f"{file}: has no function '{function}'. {remedy}")
-    try:
-        inspect.signature(functions[function]).bind("obs")
+        signature = inspect.signature(rule)
+        signature.bind("obs")
     except (TypeError, ValueError):
-        raise InputError(
-            f"{file}: {function} must take obs, and have a default for any other argument."
-        ) from None
-    return Procedure(function, rule_file)
+        raise InputError(f"{label} must take obs, and have a default for any other argument.") from None
+    later = list(signature.parameters.values())[1:]
+    defaults = {one.name: one.default for one in later if one.default is not one.empty}
+    # Only their kind is needed, and a user's own objects must not travel outside the packed rule.
+    plain: dict[str, Any] = {
+        name: value if is_number(value) else {} if isinstance(value, Mapping) else None
+        for name, value in defaults.items()
+    }
+    return Procedure(label, stored, declaration(rule), plain)

@@ -102,7 +102,7 @@ def weighted_summary(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def summarise_replicates(values: xr.DataArray, results: xr.Dataset, over: list[str]) -> xr.DataArray:
     """Summaries over replicates, or over trials too. A pool is NaN if any of its trials is missing."""
-    weights = results["trial_weight"] if "trial" in over else xr.DataArray(1.0)
+    weights = results["trial_weight"] if "trial" in over and results.sizes["trial"] > 1 else xr.DataArray(1.0)
     summary = xr.apply_ufunc(
         lambda values, weights: weighted_summary(values.ravel(), weights.ravel()),
         values,
@@ -111,35 +111,46 @@ def summarise_replicates(values: xr.DataArray, results: xr.Dataset, over: list[s
         output_core_dims=[["summary"]],
         vectorize=True,
     )
-    complete = results["ssb"].notnull().all(["year", "stock", *over])
+    complete = results["ssb" if "stock" in values.dims else "catch"].notnull().all(["year", *over])
     return summary.where(complete).assign_coords(summary=SUMMARIES)
 
 
+def pooled_trials(results: xr.Dataset) -> xr.Dataset:
+    """The trials of the reference set."""
+    return results.isel(trial=results["trial_weight"].values > 0)
+
+
 def summarise(results: xr.Dataset) -> xr.Dataset:
-    """Percentiles and means by (trial, mp, statistic, applies_to). Trial `all` pools the others by weight."""
+    """Percentiles and means by (trial, mp, statistic, applies_to). Trial `all` pools the reference set."""
     by_management_year = results.assign_coords(year=results["year"] - results.attrs["first_tac_year"] + 1)
     subjects = list(dict.fromkeys([*schema.labels(results, "region"), *schema.labels(results, "stock")]))
-    tables = []
+    pool, tables, applies = pooled_trials(results), [], []
+    rows = results.sizes["trial"] + bool(pool.sizes["trial"])
     for statistic in STATISTICS.values():
         values = statistic.compute(by_management_year).reset_coords(drop=True)
-        pooled = summarise_replicates(values, results, ["trial", "replicate"]).expand_dims(trial=[POOLED])
-        table = xr.concat([summarise_replicates(values, results, ["replicate"]), pooled], "trial")
+        table = summarise_replicates(values, results, ["replicate"])
+        if pool.sizes["trial"]:
+            pooled = summarise_replicates(values.sel(trial=pool["trial"]), pool, ["trial", "replicate"])
+            table = xr.concat([table, pooled.expand_dims(trial=[POOLED])], "trial")
+        has = results[f"has_{statistic.applies_to}"].reindex(
+            {statistic.applies_to: subjects}, fill_value=False
+        )
+        applies.append(np.vstack([has, has.sel(trial=pool["trial"]).all("trial")])[:rows])
         tables.append(table.rename({statistic.applies_to: "applies_to"}).reindex(applies_to=subjects))
     stacked = xr.concat(tables, "statistic").transpose("trial", "mp", "statistic", "applies_to", "summary")
     summary = stacked.to_dataset("summary").drop_attrs()
     summary = summary.assign_coords(
-        trial=[*schema.labels(results, "trial"), POOLED], statistic=list(STATISTICS)
+        trial=[*schema.labels(results, "trial"), POOLED][:rows], statistic=list(STATISTICS)
     )
     for name in SUMMARIES:
         summary[name].attrs = {"units": "as given by the variable statistic_units"}
 
     entries = STATISTICS.values()
-    applies = [np.isin(subjects, results[statistic.applies_to]) for statistic in entries]
     described = {
         "statistic_units": ("statistic", [statistic.units for statistic in entries]),
         "meaning": ("statistic", [statistic.meaning for statistic in entries]),
-        "applies": (["statistic", "applies_to"], applies),
-        "failure": (["trial", "mp"], _with_pooled_failure(results)),
+        "applies": (["statistic", "trial", "applies_to"], applies),
+        "failure": (["trial", "mp"], _with_pooled_failure(results)[:rows]),
     }
     summary = summary.assign({name: (*variable, {"units": "1"}) for name, variable in described.items()})
     return summary.assign_attrs(results.attrs)
@@ -147,7 +158,8 @@ def summarise(results: xr.Dataset) -> xr.Dataset:
 
 def _with_pooled_failure(results: xr.Dataset) -> np.ndarray:
     failure = results["failure"].transpose("trial", "mp").values.astype(str)
-    failed = [", ".join(results["trial"].values[column != ""]) for column in failure.T]
+    pooled = results["trial_weight"].values > 0
+    failed = [", ".join(results["trial"].values[pooled & (column != "")]) for column in failure.T]
     return np.vstack(
         [failure, [names and f"It pools trials with a failed fit or procedure: {names}." for names in failed]]
     )
@@ -165,6 +177,7 @@ def as_table(summary: xr.Dataset) -> pd.DataFrame:
 
 def shortfall_share(results: xr.Dataset) -> xr.DataArray:
     """(trial, mp, region): the share of managed years in which the fish could not supply the TAC."""
-    managed = results[["catch", "tac"]].sel(year=slice(results.attrs["first_tac_year"], None))
-    short = (managed["catch"] < managed["tac"] * (1 - SHORTFALL)).where(managed["tac"].notnull())
+    managed = results.sel(year=slice(results.attrs["first_tac_year"], None))
+    reported = managed["catch"] - managed["unreported_catch"]
+    short = (reported < managed["tac"] * (1 - SHORTFALL)).where(managed["tac"].notnull())
     return short.mean(["replicate", "year"], skipna=False)

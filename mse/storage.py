@@ -18,6 +18,7 @@ from data import schema
 from data.errors import InputError
 
 FORMAT_VERSION = 1
+CACHE = "cache"  # the folder, within the output folder, of work that can be done again
 ROOT = Path(__file__).parent.parent
 
 
@@ -35,7 +36,9 @@ def provenance(settings: dict[str, Any], data_hash: str, simulated: int) -> dict
 
 def inputs_hash(packages: tuple[str, ...], *inputs: object) -> str:
     """Names a result by its inputs and the source that computes it, so that no stale one is reused."""
-    return hashlib.sha256(json.dumps([*map(_source_hash, packages), *inputs]).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps([*map(_source_hash, packages), *inputs], default=repr).encode()
+    ).hexdigest()
 
 
 @cache

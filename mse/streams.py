@@ -7,6 +7,7 @@ procedures face the same good and bad years.
 import hashlib
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,22 @@ def standard_normal(seed: int, replicates: int, purpose: str, names: Sequence[st
     return values
 
 
+def autoregress(normal: np.ndarray, sd: Any, correlation: Any, last: Any, years_since: Any = 1) -> np.ndarray:
+    """Errors along the last axis that carry on from `last`, and have `sd` in the long run."""
+    errors, kept = [], correlation**years_since
+    for values in np.moveaxis(normal, -1, 0):
+        errors.append(last := kept * last + np.sqrt(1 - kept**2) * sd * values)
+        kept = correlation
+    return np.stack(errors, axis=-1)
+
+
+def generator(seed: int, replicate: int, purpose: str) -> np.random.Generator:
+    words = np.frombuffer(hashlib.sha256(purpose.encode()).digest()[:16], dtype="<u4").tolist()
+    return np.random.default_rng([seed, replicate, *words])
+
+
 @lru_cache(maxsize=64)
 def _stream(seed: int, replicates: int, purpose: str, draws: int) -> np.ndarray:
-    words = np.frombuffer(hashlib.sha256(purpose.encode()).digest()[:16], dtype="<u4").tolist()
     return np.array(
-        [
-            np.random.default_rng([seed, replicate, *words]).standard_normal(draws)
-            for replicate in range(replicates)
-        ]
+        [generator(seed, replicate, purpose).standard_normal(draws) for replicate in range(replicates)]
     )

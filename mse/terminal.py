@@ -10,10 +10,12 @@ from rich.table import Table
 
 from data import schema
 from mse import formatting
-from mse.statistics import POOLED, shortfall_share
+from mse.results import merged_notices
+from mse.statistics import POOLED, pooled_trials, shortfall_share
 from trials.plan import Plan
 
 HEADLINES = ["catch_1_10", "catch_21_30", "aav", "depletion_30", "depletion_lowest", "vs_no_catch_30"]
+OTHER_HEADLINES = ["catch_21_30", "depletion_30"]
 MOST_FAILURES_SHOWN = 6
 
 
@@ -36,10 +38,10 @@ def _table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], t
     console.print(table)
 
 
-def show_notices(observations: xr.Dataset, more: Iterable[str]) -> None:
+def show_notices(observations: xr.Dataset, notices: Iterable[str]) -> None:
     if observations.attrs["simulated"]:
         say(schema.SIMULATED_WARNING)
-    say(*(f"Warning: {notice}" for notice in [*observations.attrs["notices"].splitlines(), *more]))
+    say(*(f"Warning: {notice}" for notice in notices))
 
 
 def show_data(observations: xr.Dataset, plan: Plan) -> None:
@@ -61,7 +63,8 @@ def show_data(observations: xr.Dataset, plan: Plan) -> None:
         f"Fleets    {listed('fleet')}",
         f"Lengths   {float(lengths.sum()):,.0f} fish in {int((lengths > 0).sum()):,} samples; "
         f"classes from {span('length')} cm",
-        f"Tags      {float(observations['tags'].sum()):,.0f} transitions",
+        f"Tags      {float(observations['tags'].sum()):,.0f} transitions; "
+        f"{len(set(observations['position_tag'].values)):,} tracks",
         f"Origin    {float(counted.sum()):,.0f} fish counted in {len(counted):,} samples; "
         f"{float(observations['assignment_fish'].sum()):,.0f} fish with assignment probabilities in "
         f"{observations.sizes['assignment']:,} samples",
@@ -89,7 +92,7 @@ def show_data(observations: xr.Dataset, plan: Plan) -> None:
             f"for {', '.join(suggested)} rules"
             if suggested
             else "yes"
-            if name in plan.generated_series
+            if name in plan.monitoring.series
             else "no"
         )
         rows.append(
@@ -106,20 +109,45 @@ def show_data(observations: xr.Dataset, plan: Plan) -> None:
     say("")
 
 
-def show_fits(models: Mapping[str, xr.Dataset]) -> None:
+def show_fits(models: Mapping[str, xr.Dataset], already_said: Sequence[str]) -> None:
     first = next(iter(models.values()))
-    stocks = schema.labels(first, "stock")
+    stocks = list(
+        dict.fromkeys(stock for model in models.values() for stock in schema.labels(model, "stock"))
+    )
     rows = []
     for name, model in models.items():
-        ssb = model["ssb"].values[-1] if "ssb" in model else np.full(len(stocks), np.nan)
+        ssb = (
+            model["ssb"].reindex(stock=stocks).values[-1] if "ssb" in model else np.full(len(stocks), np.nan)
+        )
         rows.append(
             [name, *formatting.fit_cells(model.attrs), *(formatting.number(value, "t") for value in ssb)]
         )
     title = f"Fits, with spawning biomass in {first['year'].values[-1]} (t)"
     _table(title, ["Trial", *formatting.FIT_HEADINGS, *stocks], rows)
+    sampled = [
+        [name, *formatting.mcmc_cells(one.attrs)] for name, one in models.items() if "max_r_hat" in one.attrs
+    ]
+    if sampled:
+        _table("MCMC", ["Trial", *formatting.MCMC_HEADINGS], sampled)
+    notices = merged_notices({name: model.attrs["notices"].splitlines() for name, model in models.items()})
+    say(*(f"Warning: {notice}" for notice in notices if notice not in already_said))
 
 
 def show_statistics(results: xr.Dataset, summary: xr.Dataset) -> None:
+    if POOLED in summary["trial"]:
+        _show_pool(pooled_trials(results), summary)
+    others = results["trial"].values[results["trial_weight"].values == 0]
+    rows = [
+        [trial if position == 0 else "", row.statistic, row.applies_to, *map(" ".join, row.cells)]
+        for trial in others
+        for position, row in enumerate(formatting.statistic_rows(summary, trial, OTHER_HEADLINES))
+    ]
+    if rows:
+        headings = ["Trial", "Statistic", "", *formatting.procedure_headings(summary, others)]
+        _table("Trials outside the pool: median (5-95%), catch in t", headings, rows, text_columns=3)
+
+
+def _show_pool(results: xr.Dataset, summary: xr.Dataset) -> None:
     rows = formatting.statistic_rows(summary, POOLED, HEADLINES)
     _table(
         f"{formatting.pool_description(results)}: median (5-95%), catch in t",

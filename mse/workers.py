@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from data.errors import InputError
+from mse.compiled import keep_compiled_code
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -22,11 +23,11 @@ ONE_THREAD = dict.fromkeys(["PJRT_NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREA
 
 @dataclass(frozen=True)
 class Task:
-    """A call. With `after`, the result of that task is passed as its last argument."""
+    """A call. The results of the tasks named in `after` are passed as its last arguments."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-    after: Any = None
+    after: tuple[Any, ...] = ()
 
 
 def available_cores() -> int:
@@ -39,6 +40,7 @@ class Workers:
     def __init__(self, count: int) -> None:
         if count < 1:
             raise InputError(f"The number of workers is {count}. Give 1 or more.")
+        keep_compiled_code()
         self._count = count
         self._client: Client | None = None
         self._cleanup = ExitStack()
@@ -49,10 +51,12 @@ class Workers:
     def __exit__(self, *exception: object) -> None:
         self._cleanup.close()
 
-    def run(self, title: str, tasks: Mapping[Any, Task]) -> Iterator[tuple[Any, Any]]:
+    def run(
+        self, title: str, tasks: Mapping[Any, Task], known: Mapping[Any, Any] | None = None
+    ) -> Iterator[tuple[Any, Any]]:
         """Yield each task's name and result as it ends. A task that raised yields its exception.
 
-        A task must be listed after the one that it waits for.
+        A task must be listed after those that it waits for, unless their results are `known`.
         """
         if not tasks:
             return
@@ -60,18 +64,23 @@ class Workers:
         columns = TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True)) as progress:
             bar = progress.add_task(title, total=len(tasks))
-            for finished in _run_here(tasks) if alone else self._run_on_workers(tasks):
+            for finished in (_run_here if alone else self._run_on_workers)(tasks, known or {}):
                 yield finished
                 progress.advance(bar)
 
-    def _run_on_workers(self, tasks: Mapping[Any, Task]) -> Iterator[tuple[Any, Any]]:
+    def _run_on_workers(
+        self, tasks: Mapping[Any, Task], known: Mapping[Any, Any]
+    ) -> Iterator[tuple[Any, Any]]:
         from distributed import as_completed
 
         client = self._client = self._client or self._start()
         futures: dict[Any, Any] = {}
-        awaited = {task.after for task in tasks.values()}
+        awaited = {name for task in tasks.values() for name in task.after}
+        given = {
+            name: client.submit(_Call(Task(_same, (value,))), pure=False) for name, value in known.items()
+        }
         for name, task in tasks.items():
-            earlier = [] if task.after is None else [futures[task.after]]
+            earlier = [futures.get(other) or given[other] for other in task.after]
             # The task goes whole, as dask would search its arguments and rebuild them.
             futures[name] = client.submit(_Call(task), *earlier, pure=False, priority=int(name in awaited))
         names = {future.key: name for name, future in futures.items()}
@@ -108,17 +117,23 @@ class _Call:
         self.__name__ = task.function.__name__
 
     def __call__(self, *earlier: Any) -> Any:
+        keep_compiled_code()
         return self.task.function(*self.task.arguments, *earlier)
 
 
-def _run_here(tasks: Mapping[Any, Task]) -> Iterator[tuple[Any, Any]]:
-    results: dict[Any, Any] = {}
+def _same(value: Any) -> Any:
+    return value
+
+
+def _run_here(tasks: Mapping[Any, Task], known: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
+    results, awaited = dict(known), {name for task in tasks.values() for name in task.after}
     for name, task in tasks.items():
-        earlier = [] if task.after is None else [results[task.after]]
+        earlier = [results[other] for other in task.after]
+        errors = [result for result in earlier if isinstance(result, Exception)]
         try:
-            results[name] = (
-                earlier[0] if earlier and isinstance(earlier[0], Exception) else _Call(task)(*earlier)
-            )
+            result = errors[0] if errors else _Call(task)(*earlier)
         except Exception as error:
-            results[name] = error
-        yield name, results[name]
+            result = error
+        if name in awaited:
+            results[name] = result
+        yield name, result

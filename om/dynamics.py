@@ -70,11 +70,12 @@ def run_year(
 
 
 def biomass_at_spawning(population: Population, numbers: Array) -> Array:
-    """(..., stock, age), over all areas, from numbers (..., subyear, stock, area, age)."""
+    """(..., stock, area, age) from numbers (..., subyear, stock, area, age)."""
     subyear = jnp.argmax(population.spawning)
-    return (numbers[..., subyear, :, :, :] * population.weight[subyear]).sum(axis=-2)
+    return numbers[..., subyear, :, :, :] * population.weight[subyear]
 
 
-def spawning_biomass(population: Population, maturity: Array, numbers: Array) -> Array:
-    """Equation 3.8, over all areas: (..., stock)."""
-    return (biomass_at_spawning(population, numbers) * maturity).sum(axis=-1)
+def spawning_biomass(population: Population, maturity: Array, numbers: Array, areas: Any = 1.0) -> Array:
+    """Equation 3.8: (..., stock), over all areas or over those that `areas` (stock, area) marks."""
+    by_area = (biomass_at_spawning(population, numbers) * maturity[:, None]).sum(axis=-1)
+    return (by_area * areas).sum(axis=-1)

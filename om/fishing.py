@@ -1,4 +1,4 @@
-"""Catch-driven fishing: the F of each fleet that takes a given catch in one subyear."""
+"""Fishing in one subyear: the F of each fleet that takes a given catch, or the catch of a given F."""
 
 from typing import NamedTuple
 
@@ -19,9 +19,15 @@ class Demand(NamedTuple):
     selectivity: Array  # (fleet, stock, age)
 
 
+class Effort(NamedTuple):
+    f: Array  # (area, fleet)
+    selectivity: Array  # (fleet, stock, age)
+
+
 class Harvest(NamedTuple):
     catch: Array  # (area, fleet), which is below the demand where the cap on F binds
     catch_by_stock: Array  # (stock)
+    f: Array  # (area, fleet)
 
 
 def mean_survival(total_mortality: Array) -> Array:
@@ -29,46 +35,68 @@ def mean_survival(total_mortality: Array) -> Array:
     return (1 - jnp.exp(-total_mortality)) / total_mortality
 
 
+class _Fishery:
+    """Baranov's catch (equation 8.1) in one subyear, for any F by (area, fleet).
+
+    With stock and age as one axis, the sums are plain matrix products, which saves a quarter of the time.
+    """
+
+    def __init__(self, numbers: Array, subyear: Population, selectivity: Array) -> None:
+        self.stocks, self.areas, self.ages = numbers.shape
+        self.biomass = self._merged(numbers * subyear.weight)
+        self.natural_mortality = self._merged(subyear.natural_mortality)
+        self.selectivity = selectivity.reshape(-1, self.stocks * self.ages)
+        self.transposed = self.selectivity.T
+
+    def _merged(self, array: Array) -> Array:
+        return jnp.swapaxes(array, 0, 1).reshape(-1, self.stocks * self.ages)
+
+    def _split(self, array: Array) -> Array:
+        return jnp.swapaxes(array.reshape(self.areas, self.stocks, self.ages), 0, 1)
+
+    def mean_biomass(self, fishing_mortality: Array | float) -> Array:
+        return self.biomass * mean_survival(self.natural_mortality + fishing_mortality)
+
+    def harvest(self, fleet_f: Array) -> tuple[Array, Harvest]:
+        fishing_mortality = fleet_f @ self.selectivity
+        exposed = self.mean_biomass(fishing_mortality)
+        by_stock = self._split(fishing_mortality * exposed).sum(axis=(1, 2))
+        return self._split(fishing_mortality), Harvest(
+            fleet_f * (exposed @ self.transposed), by_stock, fleet_f
+        )
+
+
+def apply_effort(
+    numbers: Array, subyear: Population, effort: Effort, *, maximum_f: Array
+) -> tuple[Array, Harvest]:
+    """Equation 3.4: F at age, and the catch that follows."""
+    return _Fishery(numbers, subyear, effort.selectivity).harvest(
+        maximum_f * smooth_cap(effort.f / maximum_f)
+    )
+
+
 def take_catch(
     numbers: Array, subyear: Population, demand: Demand, *, maximum_f: Array, iterations: int | None
 ) -> tuple[Array, Harvest]:
-    """F at age, and the catch that it takes (equation 8.1).
+    """The F at age that takes a catch, and what it does take.
 
     Conditioning fixes `iterations`, to keep the objective smooth. With None it iterates to `TOLERANCE`.
     """
-    # With stock and age as one axis, the sums are plain matrix products, which saves a quarter of the time.
-    stocks, areas, ages = numbers.shape
+    fishery = _Fishery(numbers, subyear, demand.selectivity)
 
-    def merged(array: Array) -> Array:
-        return jnp.swapaxes(array, 0, 1).reshape(-1, stocks * ages)
+    def needed_f(fishing_mortality: Array | float) -> Array:
+        vulnerable = fishery.mean_biomass(fishing_mortality) @ fishery.transposed
+        return maximum_f * smooth_cap(demand.catch / (maximum_f * (vulnerable + NO_FISH)))
 
-    def split(array: Array) -> Array:
-        return jnp.swapaxes(array.reshape(areas, stocks, ages), 0, 1)
-
-    biomass, natural_mortality = merged(numbers * subyear.weight), merged(subyear.natural_mortality)
-    selectivity = demand.selectivity.reshape(-1, stocks * ages)
-    transposed = selectivity.T
-
-    def mean_biomass(fleet_f: Array) -> Array:
-        return biomass * mean_survival(natural_mortality + fleet_f @ selectivity)
-
-    def vulnerable(biomass: Array) -> Array:
-        return biomass @ transposed
-
-    def needed_f(biomass: Array) -> Array:
-        return maximum_f * smooth_cap(demand.catch / (maximum_f * (vulnerable(biomass) + NO_FISH)))
-
-    fleet_f = needed_f(biomass * mean_survival(natural_mortality))
+    fleet_f = needed_f(0.0)
     if iterations is None:
         # The iteration rises to its limit, so a small step means a small shortfall of catch.
         _, _, fleet_f = jax.lax.while_loop(
             lambda state: (state[0] < MOST_ITERATIONS) & (state[2] > state[1] * (1 + TOLERANCE)).any(),
-            lambda state: (state[0] + 1, state[2], needed_f(mean_biomass(state[2]))),
+            lambda state: (state[0] + 1, state[2], needed_f(state[2] @ fishery.selectivity)),
             (0, jnp.zeros_like(fleet_f), fleet_f),
         )
     else:
         for _ in range(iterations):
-            fleet_f = needed_f(mean_biomass(fleet_f))
-    exposed, fishing_mortality = mean_biomass(fleet_f), fleet_f @ selectivity
-    catch_by_stock = split(fishing_mortality * exposed).sum(axis=(1, 2))
-    return split(fishing_mortality), Harvest(fleet_f * vulnerable(exposed), catch_by_stock)
+            fleet_f = needed_f(fleet_f @ fishery.selectivity)
+    return fishery.harvest(fleet_f)

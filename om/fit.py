@@ -12,7 +12,8 @@ from data import schema
 from om.fitted import describe_fit, with_verdict
 from om.likelihood import objective_and_gradient
 from om.optimiser import minimise
-from om.parameters import flatten, starting_values
+from om.parameters import flatten, parameter_names
+from om.priors import starting_values
 from om.problem import build_problem
 from om.settings import Conditioning, StockHypothesis
 
@@ -38,8 +39,13 @@ def fit(
         raise ValueError("A hypothesis with an abundance needs the parent fit that it is relative to.")
     held_ssb = multiple if parent is None else multiple * parent["ssb"].values[-1]
     problem, notices = build_problem(observations, hypotheses, settings, held_ssb)
-    start, hessian = flatten(starting_values(problem.prior_mean, problem.tags, problem.transitions)), None
-    if parent is not None and np.isfinite(parent["hessian"]).all():
+    tags = problem.tags[problem.in_group.argmax(axis=0)]
+    start, hessian = flatten(starting_values(problem.prior_mean, problem.movement, tags)), None
+    if (
+        parent is not None
+        and schema.labels(parent, "parameter") == parameter_names(problem.prior_mean)
+        and np.isfinite(parent["hessian"]).all()
+    ):
         start, hessian = parent["estimate"].values, parent["hessian"].values
 
     for _ in range(ROUNDS_OF_HOLDING):
@@ -52,15 +58,16 @@ def fit(
         # Strong data pull the biomass off its mark, so aim past it by as much (the method of multipliers).
         problem = replace(problem, held_ssb=problem.held_ssb * miss)
         start, hessian = optimum.estimate, optimum.hessian
-    faults = optimum.faults + _missed_catch(model) + _missed_abundance(model, held_ssb)
+    missed_catch = _missed_catch(model)
+    # The master index treats catch as an observation with error, so it is not meant to be matched.
+    faults = optimum.faults + missed_catch * (problem.partial_f is None) + _missed_abundance(model, held_ssb)
     if parent is not None and multiple.any() and not parent.attrs["converged"]:
         faults.append("its abundance is relative to a fit that failed")
     return with_verdict(model, faults)
 
 
 def _missed_catch(model: xr.Dataset) -> list[str]:
-    observed, predicted = schema.catch_by_region(model), schema.catch_by_region(model, "predicted_catch")
-    error = abs(predicted - observed).values / np.where(observed > 0, observed, 1.0)
+    error = model["catch_error"].values
     model.attrs["max_catch_error"] = float(error.max())
     if error.max() <= CATCH_TOLERANCE:
         return []

@@ -16,6 +16,43 @@ from om.reference_points import annual_f_at_age
 
 FEWEST_POINTS_FOR_SD = 5
 CURVE_UNITS = Curve("fish", "t", "1", "1", "1")
+Variables = dict[str, tuple[str, str, Any]]  # dimensions, units and values
+
+
+def realisation(
+    observations: xr.Dataset, problem: Problem, vector: np.ndarray
+) -> tuple[Variables, list[str]]:
+    """All that a projection takes from one vector of parameters; and notices."""
+    parameters = unflatten(vector, problem.prior_mean)
+    history, predicted, _ = jax.device_get(evaluate(parameters, problem))
+    years, indices = history.years, problem.indices
+    residual = np.where(indices.present, indices.log_value - predicted.log_index, np.nan)
+    residual_sd, notices = _residual_sd(
+        residual, predicted.index_variance, schema.labels(observations, "series")
+    )
+    movement = np.repeat(
+        history.movement, observations.sizes["age_class"] // history.movement.shape[1], axis=1
+    )
+    return {
+        "estimate": ("parameter", "1", vector),
+        "ssb": ("year stock", "t", history.ssb),
+        "spawners": ("year stock", "t", history.spawners),
+        "parent_ssb": ("year stock", "t", history.parent_ssb),
+        "ssb_per_recruit": ("stock", "t", history.ssb_per_recruit),
+        "recruitment": ("year stock", "fish", np.exp(parameters.log_recruitment)),
+        "recruitment_deviation": ("year stock", "1", history.recruitment_deviation),
+        "f_at_age": ("year stock age", "1/year", annual_f_at_age(years.fishing_mortality, years.numbers)),
+        "survivors": ("stock area age", "fish", history.survivors),
+        "natural_mortality": ("stock age", "1/year", history.natural_mortality),
+        "movement": ("stock age_class subyear area to_area", "1", movement),
+        "selectivity": ("fleet length", "1", history.selectivity_at_length),
+        "index_weight": ("series stock age", "t", predicted.index_weight),
+        "catchability": ("series", "1/t", predicted.catchability),
+        "predicted_index": ("year series", "1", np.exp(predicted.log_index)),
+        "index_residual": ("year series", "1", residual),
+        "index_residual_sd": ("series", "1", residual_sd),
+        "catch_error": ("year region", "1", catch_error(observations, years.fishery.catch)),
+    } | curve_variables(history.curve, "curve", "year stock"), notices
 
 
 def describe_fit(
@@ -23,60 +60,44 @@ def describe_fit(
 ) -> xr.Dataset:
     parameters = unflatten(optimum.estimate, problem.prior_mean)
     history, predicted, components = jax.device_get(evaluate(parameters, problem))
-    years, indices = history.years, problem.indices
-
     lengths = np.zeros(observations["lengths"].shape)
     samples = (*problem.lengths.stratum, problem.lengths.fleet)
     lengths[samples] = predicted.length_proportion * observations["lengths"].values[samples].sum(
         axis=-1, keepdims=True
     )
-    residual = np.where(indices.present, indices.log_value - predicted.log_index, np.nan)
-    residual_sd, sd_notices = _residual_sd(
-        residual, predicted.index_variance, schema.labels(observations, "series")
-    )
     departures = observations["tags"].values.sum(axis=-1, keepdims=True)
     counted = problem.origin_counts.count.sum(axis=-1, keepdims=True)
 
-    variables: dict[str, tuple[str, str, Any]] = {
-        "ssb": ("year stock", "t", history.ssb),
-        "parent_ssb": ("year stock", "t", history.parent_ssb),
-        "recruitment": ("year stock", "fish", np.exp(parameters.log_recruitment)),
-        "recruitment_deviation": ("year stock", "1", history.recruitment_deviation),
+    variables, sd_notices = realisation(observations, problem, optimum.estimate)
+    variables |= {
         "regime": ("year stock", "1", problem.regime + 1),
-        "f_at_age": ("year stock age", "1/year", annual_f_at_age(years.fishing_mortality, years.numbers)),
-        "numbers": ("year subyear stock area age", "fish", years.numbers),
-        "survivors": ("stock area age", "fish", history.survivors),
-        "natural_mortality": ("stock age", "1/year", problem.natural_mortality),
+        "held_ssb": ("stock", "t", problem.held_ssb),
+        "numbers": ("year subyear stock area age", "fish", history.years.numbers),
         "maturity": ("stock age", "1", problem.maturity),
         "weight": ("subyear stock age", "t", problem.weight),
+        "length_given_age": ("subyear stock age length", "1", problem.length_given_age),
         "recruit_share": ("stock area", "1", problem.recruit_share),
-        "movement": ("stock subyear area to_area", "1", history.movement),
-        "selectivity": ("fleet length", "1", history.selectivity_at_length),
-        "selectivity_at_age": ("subyear fleet stock age", "1", history.selectivity_at_age),
-        "index_weight": ("series stock age", "t", predicted.index_weight),
-        "catchability": ("series", "1/t", predicted.catchability),
-        "index_residual": ("year series", "1", residual),
-        "index_residual_sd": ("series", "1", residual_sd),
-        "predicted_index": ("year series", "1", np.exp(predicted.log_index)),
-        "predicted_catch": ("year subyear area fleet", "t", years.fishery.catch),
+        "spawners_counted": ("stock area", "1", problem.spawners_counted),
+        "index_strata": ("series subyear area", "1", problem.series.strata),
+        "predicted_catch": ("year subyear area fleet", "t", history.years.fishery.catch),
         "predicted_lengths": ("year subyear area fleet length", "fish", lengths),
         "predicted_tags": (
-            "stock age_class subyear area to_area",
+            "stock_group age_class subyear area to_area",
             "tags",
-            departures * history.movement[:, None],
+            departures * predicted.tag_movement,
         ),
-        "predicted_origin_count": ("count stock", "fish", counted * predicted.origin_share),
+        "predicted_origin_count": ("count stock_group", "fish", counted * predicted.origin_share),
         "predicted_assignment_probability": ("assignment", "1", predicted.assignment_probability),
         "assignment_fitted": ("assignment", "1", problem.assignments.fitted),
         "negative_log_likelihood": ("component", "1", np.array(list(components.values()))),
-        "estimate": ("parameter", "1", optimum.estimate),
         "gradient": ("parameter", "1", optimum.gradient),
         "hessian": ("parameter other_parameter", "1", optimum.hessian),
     }
-    model = observations.assign(
-        {name: (dims.split(), values, {"units": units}) for name, (dims, units, values) in variables.items()}
-        | curve_variables(history.curve, "curve", ["year", "stock"])
-    ).assign_coords(component=list(components), parameter=parameter_names(parameters))
+    if len(predicted.seasonal_share):
+        variables["predicted_seasonal_share"] = ("seasonal", "1", predicted.seasonal_share)
+    model = with_variables(observations, variables).assign_coords(
+        component=list(components), parameter=parameter_names(parameters)
+    )
     return model.assign_attrs(
         objective=optimum.objective,
         max_gradient=optimum.max_gradient,
@@ -87,14 +108,27 @@ def describe_fit(
     )
 
 
+def with_variables(dataset: xr.Dataset, variables: Variables) -> xr.Dataset:
+    return dataset.assign(
+        {name: (dims.split(), values, {"units": units}) for name, (dims, units, values) in variables.items()}
+    )
+
+
+def catch_error(observations: xr.Dataset, predicted: np.ndarray) -> np.ndarray:
+    """(year, region): how far the annual catch is missed, as a fraction."""
+    areas = observations["region_of_area"].values[:, None] == observations["region"].values
+    observed, taken = (catch.sum(axis=(1, 3)) @ areas for catch in [observations["catch"].values, predicted])
+    return np.abs(taken - observed) / np.where(observed > 0, observed, 1.0)
+
+
 def with_verdict(model: xr.Dataset, faults: list[str]) -> xr.Dataset:
     """A fit counts as converged only if it passes every check, so that one attribute tells all."""
     return model.assign_attrs(converged=int(not faults), failure="; ".join(faults))
 
 
-def curve_variables(curve: Curve, prefix: str, dimensions: list[str]) -> dict[str, Any]:
+def curve_variables(curve: Curve, prefix: str, dimensions: str) -> Variables:
     return {
-        f"{prefix}_{name}": (dimensions, np.asarray(values), {"units": units})
+        f"{prefix}_{name}": (dimensions, units, np.asarray(values))
         for name, values, units in zip(Curve._fields, curve, CURVE_UNITS, strict=True)
     }
 

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from om import selectivity
-from om.dynamics import Population, Year, run_year, spawning_biomass
+from om.dynamics import Fishing, Population, Year, run_year, spawning_biomass
 from om.equilibrium import equilibrium
-from om.fishing import Demand, take_catch
-from om.movement import movement_matrix
+from om.fishing import Demand, Effort, apply_effort, take_catch
+from om.movement import by_age, movement_matrix
 from om.parameters import Parameters
 from om.problem import Problem
 from om.recruitment import Curve, hinge_from_logit, recruitment_deviation, steepness_from_logit
@@ -19,24 +19,24 @@ from om.recruitment import Curve, hinge_from_logit, recruitment_deviation, steep
 
 class History(NamedTuple):
     population: Population
-    movement: Array  # (stock, subyear, area, to_area)
+    natural_mortality: Array  # (stock, age)
+    movement: Array  # (stock, age class or 1, subyear, area, to_area)
     selectivity_at_length: Array  # (fleet, length)
     selectivity_at_age: Array  # (subyear, fleet, stock, age)
     ssb_per_recruit: Array  # (stock), unfished
     curve: Curve  # (year, stock)
     years: Year  # with year as the first axis
     survivors: Array  # (stock, area, age), at the end of the last year
-    ssb: Array  # (year, stock)
+    ssb: Array  # (year, stock), over all areas
+    spawners: Array  # (year, stock): the part of it that makes recruits, in whose terms the curve is
     parent_ssb: Array  # (year, stock): the spawners of each year's recruits
     recruitment_deviation: Array  # (year, stock)
 
 
 def make_population(spawning: Any, duration: Any, mortality: Any, weight: Any, movement: Any) -> Population:
-    """From mortality (stock, age), weight (subyear, stock, age) and movement that is alike at all ages."""
+    """From mortality (stock, age), weight (subyear, stock, age) and movement by age."""
     by_subyear = duration[:, None, None] * mortality
-    return Population(
-        spawning, by_subyear[:, :, None], weight[:, :, None], jnp.swapaxes(movement, 0, 1)[..., None]
-    )
+    return Population(spawning, by_subyear[:, :, None], weight[:, :, None], movement)
 
 
 def fleet_selectivity(parameters: Parameters, problem: Problem) -> Array:
@@ -52,10 +52,22 @@ def fleet_selectivity(parameters: Parameters, problem: Problem) -> Array:
 
 
 def run_history(parameters: Parameters, problem: Problem) -> History:
-    movement = movement_matrix(parameters.movement_logit, problem.transitions, problem.tags.shape)
-    population = make_population(
-        problem.spawning, problem.duration, problem.natural_mortality, problem.weight, movement
+    movement, mortality = (
+        movement_matrix(parameters.movement_logit, problem.movement),
+        problem.natural_mortality,
     )
+    if parameters.log_mortality_factor.size:  # equation 8.19
+        mortality = (
+            mortality * jnp.exp(problem.mortality_estimated * parameters.log_mortality_factor)[:, None]
+        )
+    population = make_population(
+        problem.spawning,
+        problem.duration,
+        mortality,
+        problem.weight,
+        by_age(movement, problem.movement.class_of_age),
+    )
+    ssb_of = partial(spawning_biomass, population, problem.maturity)
     at_length = fleet_selectivity(parameters, problem)
     at_age = selectivity.selectivity_at_age(at_length, problem.length_given_age)
     unfished_recruitment = jnp.exp(
@@ -72,30 +84,40 @@ def run_history(parameters: Parameters, problem: Problem) -> History:
     )[:, :, None]
     per_recruit = jax.vmap(partial(equilibrium, population, problem.recruit_share))
     (_, survivors), numbers = per_recruit(jnp.stack([jnp.zeros_like(initial_f), initial_f]))
-    ssb_per_recruit, initial_ssb_per_recruit = spawning_biomass(population, problem.maturity, numbers)
+    spawners_per_recruit, initial_spawners_per_recruit = ssb_of(numbers, problem.spawners_counted)
+    if parameters.initial_deviation.size:
+        multiple = jnp.exp(parameters.initial_deviation - problem.recruitment_sd**2 / 2)
+        survivors = survivors.at[..., :-1].multiply(multiple[:, None])
 
-    fishing = partial(take_catch, maximum_f=problem.maximum_f, iterations=problem.baranov_iterations)
+    fishing: Fishing
+    forcing: type[Demand | Effort]
+    if problem.partial_f is None:
+        fishing = partial(take_catch, maximum_f=problem.maximum_f, iterations=problem.baranov_iterations)
+        forcing, amounts = Demand, problem.catch
+    else:
+        fishing = partial(apply_effort, maximum_f=problem.maximum_f)
+        forcing, amounts = Effort, problem.partial_f * jnp.exp(parameters.log_catchability)
 
     def year(survivors: Array, inputs: tuple[Array, Array]) -> tuple[Array, Year]:
-        recruits, catch = inputs
+        recruits, amount = inputs
         return run_year(
-            population, survivors, recruits[:, None] * problem.recruit_share, fishing, Demand(catch, at_age)
+            population, survivors, recruits[:, None] * problem.recruit_share, fishing, forcing(amount, at_age)
         )
 
     survivors, years = jax.lax.scan(
         year,
         survivors * unfished_recruitment[0, :, None, None],
-        (jnp.exp(parameters.log_recruitment), problem.catch),
+        (jnp.exp(parameters.log_recruitment), amounts),
     )
-    ssb = spawning_biomass(population, problem.maturity, years.numbers)
-    parent_ssb = jnp.concatenate([(initial_ssb_per_recruit * unfished_recruitment[0])[None], ssb[:-1]])
+    spawners = ssb_of(years.numbers, problem.spawners_counted)
+    parent_ssb = jnp.vstack([initial_spawners_per_recruit * unfished_recruitment[0], spawners[:-1]])
     steepness = jnp.where(
         problem.fixed_steepness > 0, problem.fixed_steepness, steepness_from_logit(parameters.logit_steepness)
     )
     curve = Curve(
         *jnp.broadcast_arrays(
             unfished_recruitment,
-            unfished_recruitment * ssb_per_recruit,
+            unfished_recruitment * spawners_per_recruit,
             problem.hockey_stick,
             steepness,
             hinge_from_logit(parameters.logit_hinge),
@@ -104,14 +126,16 @@ def run_history(parameters: Parameters, problem: Problem) -> History:
     deviation = recruitment_deviation(curve, parent_ssb, parameters.log_recruitment, problem.recruitment_sd)
     return History(
         population,
+        mortality,
         movement,
         at_length,
         at_age,
-        ssb_per_recruit,
+        ssb_of(numbers[0]),
         curve,
         years,
         survivors,
-        ssb,
+        ssb_of(years.numbers),
+        spawners,
         parent_ssb,
         deviation,
     )

@@ -1,9 +1,13 @@
-"""Growth, maturity and natural mortality. None is estimated, so these are plain NumPy."""
+"""Growth, maturity and natural mortality as they are given, in plain NumPy."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 from scipy.special import expit, ndtr
+
+from data.errors import InputError
+from om.settings import Maturity, StockHypothesis
 
 
 def time_since_spawning(duration: np.ndarray, spawning: np.ndarray) -> np.ndarray:
@@ -36,5 +40,27 @@ def maturity_at_age(ages: np.ndarray, age_at_half: float, spread: float) -> np.n
     return expit((ages - age_at_half) / spread)
 
 
-def mortality_at_age(ages: np.ndarray, schedule: Sequence[float]) -> np.ndarray:
+def listed_at_age(ages: np.ndarray, schedule: Sequence[float]) -> np.ndarray:
+    """The list starts at age 1, and its last value holds for all older fish."""
     return np.asarray(schedule)[np.minimum(ages, len(schedule)) - 1]
+
+
+def stated_schedules(stock: xr.Dataset, hypothesis: StockHypothesis) -> tuple[np.ndarray, np.ndarray]:
+    """One stock's natural mortality, before any factor, and its maturity."""
+
+    def schedule(setting: str, variable: str, table: str) -> np.ndarray:
+        given = getattr(hypothesis, setting)
+        if isinstance(given, Maturity):
+            return maturity_at_age(stock["age"].values, given.age_at_half, given.spread)
+        values = stock[variable].values if given == "data" else listed_at_age(stock["age"].values, given)
+        if not (values > 0).any():
+            raise InputError(
+                f"{stock['stock'].item()} has no {setting}. Set stocks.{stock['stock'].item()}.{setting} in "
+                f"the study, or add the table {table} to the data."
+            )
+        return values
+
+    return (
+        schedule("natural_mortality", "stated_mortality", "MAA"),
+        schedule("maturity", "stated_maturity", "Maturity"),
+    )

@@ -8,8 +8,10 @@ from jax.typing import ArrayLike
 
 from om.history import History, run_history
 from om.parameters import Parameters, unflatten
-from om.predictions import TRACE, Predictions, predict
+from om.predictions import Predictions, predict
 from om.problem import Problem
+from om.smooth import TRACE
+from om.tracks import track_misfit
 
 HELD_SSB_LOG_SD = 0.01  # A tighter hold makes a narrow curved valley, which takes twice the steps.
 
@@ -31,7 +33,7 @@ def components(
     """Each part of equation 8.23, weighted, with the origin and recruitment terms that it leaves out."""
     indices, lengths, assignments = problem.indices, problem.lengths, problem.assignments
     variance = predicted.index_variance
-    by_series = (
+    by_series = problem.series.weight * (
         indices.present * (jnp.log(variance) / 2 + normal(indices.log_value - predicted.log_index, variance))
     ).sum(axis=0)
     is_survey = problem.series.fleet < 0
@@ -39,7 +41,11 @@ def components(
     def floored(proportion: Array) -> Array:
         return (proportion + problem.length_floor) / (1 + problem.length_floor * proportion.shape[-1])
 
-    assignment_residual = assignments.logit - logit(predicted.assignment_probability)
+    by_track = track_misfit(problem.tracks, history.movement, predicted.position_share)
+    probability, as_counts = predicted.assignment_probability, assignments.count.any(axis=1)
+    # Read as counts, a pure sample has a probability of 0 or 1, and no logit.
+    assignment_residual = assignments.logit - logit(jnp.where(assignments.fitted, probability, 0.5))
+    seasonal, ssb_priors = problem.seasonal_priors, problem.ssb_priors
     not_taken = jnp.log((history.years.fishery.catch + TRACE) / (problem.catch + TRACE))
     data = {
         "catch": normal(not_taken, problem.catch_sd**2).sum(),
@@ -48,10 +54,15 @@ def components(
         "length": multinomial(
             lengths.effective_size[:, None] * lengths.proportion, floored(predicted.length_proportion)
         ),
-        "tag": multinomial(problem.tags, history.movement),
+        "tag": multinomial(problem.tags, predicted.tag_movement) + (by_track * problem.tracks.known).sum(),
+        "tag_unknown": (by_track * ~problem.tracks.known).sum(),
         "origin": multinomial(problem.origin_counts.count, predicted.origin_share)
-        + (assignments.fitted * normal(assignment_residual, assignments.variance)).sum(),
+        + multinomial(assignments.count, jnp.column_stack([probability, 1 - probability]))
+        + ((assignments.fitted & ~as_counts) * normal(assignment_residual, assignments.variance)).sum(),
+        "seasonal": normal(jnp.log(predicted.seasonal_share) - seasonal.log_share, seasonal.variance).sum(),
+        "recruitment": normal(history.recruitment_deviation, problem.recruitment_sd**2).sum(),
     }
+    log_ssb = jnp.log((history.ssb[ssb_priors.year] * ssb_priors.stocks).sum(axis=1))
     held = problem.held_ssb > 0
     from_held = held * jnp.log(history.ssb[-1] / jnp.where(held, problem.held_ssb, 1.0))
     priors = jax.tree.map(
@@ -61,7 +72,7 @@ def components(
         problem.prior_sd,
     )
     return {name: problem.weights[name] * value for name, value in data.items()} | {
-        "recruitment": normal(history.recruitment_deviation, problem.recruitment_sd**2).sum(),
+        "ssb_priors": normal(log_ssb - ssb_priors.log_tonnes, ssb_priors.variance).sum(),
         "held_ssb": normal(from_held, HELD_SSB_LOG_SD**2).sum(),
         "priors": jnp.stack(priors).sum(),
     }

@@ -1,86 +1,67 @@
-"""Markov movement, and which transitions are estimated.
+"""Markov movement, from parameters to matrices.
 
-A movement array is (stock, subyear, area, to_area), and its subyear is the one being entered.
+A movement array is (stock, age class or 1, subyear, area, to_area), and its subyear is the one being entered.
 """
+
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import xarray as xr
 from jax import Array
-from jax.typing import ArrayLike
-
-from data import schema
-from data.errors import InputError
 
 
-def movement_matrix(logits: Array, transitions: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """Equations 3.13 and 3.14. `transitions` has the flat position of each logit; staying put has logit 0."""
-    staying = jnp.broadcast_to(jnp.where(jnp.eye(shape[-1], dtype=bool), 0.0, -jnp.inf), shape)
-    return jax.nn.softmax(staying.ravel().at[transitions].set(logits).reshape(shape), axis=-1)
+class MovementDesign(NamedTuple):
+    """The log odds of each move against staying put are linear in the parameters."""
+
+    is_open: Any  # shaped as a movement array; false for staying put
+    effect: Any  # (..., parameter): what each parameter adds to the log odds
+    for_one_class: Any  # (parameter): true for an age class's departure from the rest
+    class_of_age: Any  # (age or 1)
 
 
-def open_transitions(observations: xr.Dataset) -> tuple[np.ndarray, list[str]]:
-    """The moves that tags recorded, and those that other data need; and notices about them."""
-    enters, spawns = observations["enters"].values, observations["spawning_area"].values
-    stocks, subyears, areas = (schema.labels(observations, name) for name in ["stock", "subyear", "area"])
-    leaving = ~np.eye(len(areas), dtype=bool)
-    allowed = (enters[:, :, None] & enters[:, None, :] & leaving)[:, None]
-    by_any_stock, by_stock = _strata_with_data(observations)
-    if not observations["tags"].any():
-        return np.repeat(allowed, len(subyears), axis=1), ["Without tags, every allowed move is estimated."]
-
-    is_open = (observations["tags"].values.sum(axis=1) > 0) & allowed
-    occupied = _reached(is_open, spawns)
-    # An area that nothing enters holds only the dwindling recruits that never left it.
-    supplied = occupied & (
-        (is_open.any(axis=1) & occupied[:, :, None]).any(axis=1) | ~is_open.any(axis=(1, 3))
-    )
-    needed = ((by_any_stock & ~supplied.any(axis=0)) | (by_stock & ~supplied[:, None])) & enters[:, None]
-    is_open |= needed[:, :, None, :] & allowed & occupied[:, None, :, None]
-    notices = [
-        f"No {stocks[stock]} tag enters {areas[area]}, but data show fish there, so the moves into it in "
-        f"{', '.join(np.array(subyears)[needed[stock, :, area]])} are estimated too."
-        for stock, area in np.argwhere(needed.any(axis=1))
-    ]
-    trapped = _reached(is_open, spawns) & is_open.any(axis=(1, 2)) & ~is_open.any(axis=(1, 3))
-    is_open |= trapped[:, None, :, None] & allowed & occupied[:, None, None, :]
-    return is_open, notices + [
-        f"No {stocks[stock]} tag leaves {areas[area]}, where fish would pile up, so the moves out of it "
-        "are estimated too."
-        for stock, area in np.argwhere(trapped)
-    ]
+def movement_matrix(logits: Array, design: MovementDesign) -> Array:
+    """Equations 3.13 and 3.14."""
+    otherwise = jnp.where(jnp.eye(design.is_open.shape[-1], dtype=bool), 0.0, -jnp.inf)
+    return jax.nn.softmax(jnp.where(design.is_open, design.effect @ logits, otherwise), axis=-1)
 
 
-def _reached(is_open: np.ndarray, spawns: np.ndarray) -> np.ndarray:
-    """(stock, area): where recruits can ever get to."""
-    reached = spawns
-    for _ in range(spawns.shape[1]):
-        reached = reached | (is_open.any(axis=1) & reached[:, :, None]).any(axis=1)
-    return reached
+def by_age(movement: Any, class_of_age: Any) -> Array:
+    """(subyear, stock, area, to_area, age or 1), as the dynamics take it."""
+    return jnp.transpose(movement[:, class_of_age], (2, 0, 3, 4, 1))
 
 
-def _strata_with_data(observations: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """Where data need fish of any stock (subyear, area), and of a given one (stock, subyear, area)."""
+def movement_design(is_open: np.ndarray, gravity: bool, class_of_age: np.ndarray) -> MovementDesign:
+    """From the open moves (stock, subyear, area, to_area). One `class_of_age` makes all ages move alike."""
+    effect = _gravity(is_open) if gravity else _one_for_each(is_open)
+    classes, shared = class_of_age.max() + 1, effect.shape[-1]
+    # Classes depart from a shared pattern, so that one without tags moves as the others do.
+    blocks = np.hstack([np.ones((classes, 1)), np.eye(classes)]) if classes > 1 else np.ones((1, 1))
+    effect = np.einsum("cb,smkrp->scmkrbp", blocks, effect)
+    effect = effect.reshape(*effect.shape[:5], blocks.shape[1] * shared)
+    is_open = np.repeat(is_open[:, None], classes, axis=1)
+    return MovementDesign(is_open, effect, np.arange(effect.shape[-1]) >= shared, class_of_age)
 
-    def strata(prefix: str) -> tuple[np.ndarray, np.ndarray]:
-        subyear, area = (
-            schema.positions(observations, f"{prefix}_{name}", name) for name in ["subyear", "area"]
-        )
-        return subyear, area
 
-    fished = observations["catch"] + observations["lengths"].sum("length")
-    by_any_stock = fished.any(["year", "fleet"]).values
-    for prefix in ["series", "count", "assignment"]:
-        by_any_stock[strata(prefix)] = True
-    if (empty := by_any_stock.any(axis=0) & ~observations["enters"].values.any(axis=0)).any():
-        raise InputError(
-            f"No stock enters {', '.join(observations['area'].values[empty])}, yet there are data from "
-            "there. Allow a stock in the table Stock_areas."
-        )
-    by_stock = np.zeros((observations.sizes["stock"], *by_any_stock.shape), dtype=bool)
-    stock = schema.positions(observations, "series_stock", "stock")
-    by_stock[tuple(axis[stock >= 0] for axis in [stock, *strata("series")])] = True
-    sample, stock = np.nonzero(observations["origin_count"].values)
-    by_stock[(stock, *(axis[sample] for axis in strata("count")))] = True
-    return by_any_stock, by_stock
+def nearest_logits(design: MovementDesign, movement: np.ndarray) -> np.ndarray:
+    """The parameters whose odds come nearest to those of a movement array, which needs no scaling."""
+    odds = movement / np.diagonal(movement, axis1=-2, axis2=-1)[..., None]
+    wanted = np.log(np.broadcast_to(odds, design.is_open.shape)[design.is_open])
+    return np.linalg.lstsq(design.effect[design.is_open], wanted)[0]
+
+
+def _one_for_each(is_open: np.ndarray) -> np.ndarray:
+    effect = np.zeros((*is_open.shape, is_open.sum()))
+    effect[is_open] = np.eye(is_open.sum())
+    return effect
+
+
+def _gravity(is_open: np.ndarray) -> np.ndarray:
+    """In each subyear, every area but a stock's first has an attraction, and staying has one viscosity."""
+    effects = []
+    for stock, subyear in np.argwhere(is_open.any(axis=(2, 3))):
+        areas = np.eye(is_open.shape[-1])[is_open[stock, subyear].any(axis=0)]
+        for added in [-1.0, *(area - area[:, None] for area in areas[1:])]:
+            effects.append(np.zeros(is_open.shape))
+            effects[-1][stock, subyear] = added * is_open[stock, subyear]
+    return np.stack(effects, axis=-1) if effects else np.zeros((*is_open.shape, 0))

@@ -8,8 +8,7 @@ from jax import Array
 from om.history import History
 from om.parameters import Parameters
 from om.problem import Problem
-
-TRACE = 1e-12  # keeps logarithms and shares finite where a stratum is empty
+from om.smooth import TRACE
 
 
 class Predictions(NamedTuple):
@@ -18,28 +17,34 @@ class Predictions(NamedTuple):
     log_index: Array  # (year, series)
     index_variance: Array  # (year, series)
     length_proportion: Array  # (sample, length)
-    origin_share: Array  # (sample, stock)
+    tag_movement: Array  # shaped as the tags
+    position_share: Array  # (position, stock)
+    origin_share: Array  # (sample, stock group)
     assignment_probability: Array  # (sample)
+    seasonal_share: Array  # (prior)
 
 
-def index_biomass(numbers: Array, subyear: Array, area: Array, index_weight: Array) -> Array:
+def index_biomass(numbers: Array, strata: Array, index_weight: Array) -> Array:
     """Equation 8.6 and its like for surveys: (..., series) from numbers (..., subyear, stock, area, age)."""
-    by_stratum = jnp.moveaxis(numbers, -2, -3)[..., subyear, area, :, :]
-    return (by_stratum * index_weight).sum(axis=(-2, -1))
+    return jnp.tensordot(numbers, jnp.einsum("imr,isa->msrai", strata, index_weight), axes=4)
+
+
+def numbers_at_length(numbers: Array, length_given_age: Array) -> Array:
+    """(..., subyear, area, length). Selectivity acts on these: equation 8.3 would lose it within an age."""
+    return jnp.einsum("...msra,msal->...mrl", numbers, length_given_age)
 
 
 def predict(parameters: Parameters, problem: Problem, history: History) -> Predictions:
     series, indices, numbers = problem.series, problem.indices, history.years.numbers
     index_weight = _index_weight(problem, history)
-    log_biomass = jnp.log(index_biomass(numbers, series.subyear, series.area, index_weight) + TRACE)
+    log_biomass = jnp.log(index_biomass(numbers, series.strata, index_weight) + TRACE)
     variance = indices.variance + jnp.exp(2 * parameters.log_added_deviation)
     # The catchability that maximises the likelihood (equation 8.27, with unequal variances).
     log_catchability = jnp.average(
         indices.log_value - log_biomass, axis=0, weights=indices.present / variance
     )
 
-    # Selectivity acts on numbers at length. Equation 8.3 would lose it within an age.
-    at_length = jnp.einsum("ymsra,msal->ymrl", numbers, problem.length_given_age)
+    at_length = numbers_at_length(numbers, problem.length_given_age)
     caught = at_length[problem.lengths.stratum] * history.selectivity_at_length[problem.lengths.fleet]
 
     counts, assignments = problem.origin_counts, problem.assignments
@@ -54,8 +59,11 @@ def predict(parameters: Parameters, problem: Problem, history: History) -> Predi
         log_catchability + log_biomass,
         variance,
         _proportions(caught),
-        _stock_shares(numbers, counts.stratum, sampled),
+        _tag_movement(problem, history),
+        _stock_shares(numbers, problem.tracks.stratum, problem.tracks.ages[:, None]),
+        _stock_shares(numbers, counts.stratum, sampled) @ problem.in_group.T,
         assignments.lowest + (assignments.highest - assignments.lowest) * share,
+        _seasonal_share(problem, numbers),
     )
 
 
@@ -65,6 +73,29 @@ def _index_weight(problem: Problem, history: History) -> Array:
     seen = jnp.einsum("il,isal->isa", at_length * series.lengths, problem.length_given_age[series.subyear])
     mature = jnp.where(series.mature_only[:, None, None], problem.maturity, 1.0)
     return seen * mature * series.stocks[:, :, None] * problem.weight[series.subyear]
+
+
+def _tag_movement(problem: Problem, history: History) -> Array:
+    """A group's tags are on its stocks in proportion to their usual numbers where the move starts."""
+    groups, stocks = problem.in_group.shape
+    if groups == stocks:
+        return history.movement
+    usual = jnp.roll(history.years.numbers.mean(axis=0), 1, axis=0)
+    in_class = problem.movement.class_of_age[:, None] == jnp.arange(history.movement.shape[1])
+    present = (usual[..., None] * in_class).sum(axis=-2) + TRACE
+    mixed = jnp.einsum("gs,mskc,scmkr->gcmkr", problem.in_group, present, history.movement)
+    return mixed / mixed.sum(axis=-1, keepdims=True)
+
+
+def _seasonal_share(problem: Problem, numbers: Array) -> Array:
+    """Of the fish of those lengths, as a mean over the years."""
+    priors = problem.seasonal_priors
+    counted = jnp.einsum(
+        "ps,pl,psal->psa", priors.stocks, 1.0 * priors.lengths, problem.length_given_age[priors.subyear]
+    )
+    by_area = _proportions(jnp.einsum("ypsra,psa->ypr", numbers[:, priors.subyear], counted)).mean(axis=0)
+    share = by_area[jnp.arange(len(priors.area)), priors.area]
+    return share if priors.same_set is None else share / (priors.same_set @ share)
 
 
 def _stock_shares(numbers: Array, stratum: tuple[Array, ...], sampled: Array) -> Array:

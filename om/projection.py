@@ -12,12 +12,11 @@ from jax import Array
 from data import schema
 from om.dynamics import Population, biomass_at_spawning, run_year, spawning_biomass
 from om.fishing import Demand, take_catch
-from om.fitted import stored_curve
 from om.history import make_population
-from om.predictions import index_biomass
+from om.movement import by_age
+from om.predictions import index_biomass, numbers_at_length
 from om.recruitment import Curve, recruitment
-from om.reference_points import Schedules, dynamic_unfished_ssb, maximum_sustainable_yield
-from om.samples import series_design
+from om.selectivity import selectivity_at_age
 
 # Replicates advance in batches of one size: one compilation then serves any number of them, and no
 # replicate's rounding depends on how many there are.
@@ -27,134 +26,139 @@ UNCERTAIN_AGES = 3
 ENDLESS_TAC = 1e15
 
 
+class Conditions(NamedTuple):
+    """How the fishery and the fish stand in a future period (sections 4.VI, 5.V and 6)."""
+
+    allocation: np.ndarray  # (region, subyear, area, fleet), which sums to 1 in each region
+    retained: np.ndarray  # (fleet, length): the share of each class that a minimum size lets be taken
+    attraction: np.ndarray  # (stock, area): a factor on the odds of going to, or staying in, the area
+
+
 class Future(NamedTuple):
-    """What stays the same through a projection."""
+    """What stays the same through a period."""
 
     population: Population
     maturity: Any  # (stock, age)
     recruit_share: Any  # (stock, area)
-    recruitment_sd: Any
+    spawners_counted: Any  # (stock, area)
+    recruitment_sd: Any  # (stock)
     selectivity: Any  # (subyear, fleet, stock, age)
-    allocation: Any  # (region, subyear, area, fleet), which sums to 1 in each region
+    allocation: Any
     region_areas: Any  # (region, area)
     maximum_f: Any
-    series_subyear: Any
-    series_area: Any
+    index_strata: Any  # (series, subyear, area)
     index_weight: Any  # (series, stock, age), catchability included
+    lengths: Any  # selectivity at length and the age-length key; None unless lengths are generated
 
 
 class State(NamedTuple):
     survivors: Any  # (stock, area, age)
-    ssb: Any  # (stock), of the year just ended
+    spawners: Any  # (stock), of the year just ended
 
 
 class Outcome(NamedTuple):
     ssb: Any  # (stock)
-    harvest_rate: Any  # (stock): the year's catch over total biomass at spawning time
+    biomass: Any  # (stock): all ages, at spawning time
+    catch_by_stock: Any
     catch: Any  # (region)
     expected_index: Any  # (series)
-
-
-class Yardsticks(NamedTuple):
-    """Each is (year, stock), under the regime in force."""
-
-    ssb_unfished: np.ndarray
-    dynamic_ssb_msy: np.ndarray
-    harvest_rate_msy: np.ndarray
+    catch_at_length: Any  # (region, fleet, length), in proportion to numbers; or None
 
 
 def make_future(
-    model: xr.Dataset, series: list[str], allocation_years: list[int], recruitment_sd: float
+    model: xr.Dataset,
+    conditions: Conditions,
+    fleets: np.ndarray,
+    series: list[str],
+    recruitment_sd: np.ndarray,
+    with_lengths: bool,
 ) -> Future:
-    areas = schema.region_areas(model).values
-    catch = model["catch"].sel(year=allocation_years).values.sum(axis=0) * areas[:, None, :, None]
-    fished = catch.any(axis=(0, 1, 2))  # Fleets that have stopped would only cost time.
-    generated = model.sel(series=series)
-    design = series_design(generated)
-    names = ["spawning_subyear", "duration", "natural_mortality", "weight", "movement"]
-    return Future(
-        population=jax.device_get(make_population(*(model[name].values for name in names))),
+    """`fleets` marks those that still fish. The others would only cost time."""
+    generated = [schema.labels(model, "series").index(name) for name in series]
+    movement, class_of_age = model["movement"].values, model["class_of_age"].values
+    movement = movement * conditions.attraction[:, None, None, None, :]
+    movement /= movement.sum(axis=-1, keepdims=True)
+    alike = (movement == movement[:, :1]).all()
+    spawning, duration, mortality, weight = (
+        model[name].values for name in ["spawning_subyear", "duration", "natural_mortality", "weight"]
+    )
+    at_length, key = (
+        (model["selectivity"].values * conditions.retained)[fleets],
+        model["length_given_age"].values,
+    )
+    future = Future(
+        population=make_population(
+            spawning, duration, mortality, weight, by_age(movement, class_of_age[: 1 if alike else None])
+        ),
         maturity=model["maturity"].values,
         recruit_share=model["recruit_share"].values,
+        spawners_counted=model["spawners_counted"].values,
         recruitment_sd=recruitment_sd,
-        selectivity=model["selectivity_at_age"].values[:, fished],
-        allocation=(catch / catch.sum(axis=(1, 2, 3), keepdims=True))[..., fished],
-        region_areas=areas.astype(float),
-        maximum_f=float(model.attrs["maximum_f"]),
-        series_subyear=design.subyear,
-        series_area=design.area,
-        index_weight=(generated["index_weight"] * generated["catchability"]).values,
+        selectivity=selectivity_at_age(at_length, key),
+        allocation=conditions.allocation[..., fleets],
+        region_areas=conditions.allocation.any(axis=(1, 3)).astype(float),
+        maximum_f=np.float64(model.attrs["maximum_f"]),
+        index_strata=model["index_strata"].values[generated],
+        index_weight=(model["index_weight"].values * model["catchability"].values[:, None, None])[generated],
+        lengths=(at_length, key) if with_lengths else None,
     )
+    return jax.device_get(future)
 
 
-def future_curves(model: xr.Dataset, management_year: np.ndarray) -> Curve:
-    """(year, stock): the curve in force, where `management_year` is 1 in the first TAC year."""
-    delay = model["shift_after_years"].values
-    shifted = (delay > 0) & (management_year[:, None] > delay)
-    before, after = stored_curve(model.isel(year=-1), "curve"), stored_curve(model, "shifted")
-    return jax.tree.map(lambda new, old: np.where(shifted, new, old), after, before)
-
-
-def yardsticks(model: xr.Dataset, curves: Curve, allocation_years: list[int]) -> Yardsticks:
-    by_stock = []
-    for position in range(model.sizes["stock"]):
-        stock = model.isel(stock=position)
-        weight = stock["weight"].values
-        schedules = Schedules(
-            stock["f_at_age"].sel(year=allocation_years).values.mean(axis=0),
-            stock["natural_mortality"].values,
-            stock["maturity"].values,
-            weight[model["spawning_subyear"].values][0],
-            model["duration"].values @ weight,
-        )
-        each_year = [Curve(*values) for values in zip(*(field[:, position] for field in curves), strict=True)]
-        msy = {curve: maximum_sustainable_yield(schedules, curve) for curve in set(each_year)}
-        recruits = np.append(stock["curve_unfished_recruitment"], curves.unfished_recruitment[:, position])
-        unfished = dynamic_unfished_ssb(recruits, schedules)[model.sizes["year"] :]
-        ratio = np.array([msy[curve].ssb / curve.unfished_ssb for curve in each_year])
-        by_stock.append([ratio * unfished, [msy[curve].harvest_rate for curve in each_year]])
-    return Yardsticks(np.asarray(curves.unfished_ssb), *np.moveaxis(np.array(by_stock), 0, -1))
-
-
-def starting_states(last: State, log_error: np.ndarray) -> State:
-    """One state for each replicate, with error (replicate, stock, age) on the youngest ages (section 7)."""
-    survivors = np.repeat(last.survivors[None], len(log_error), axis=0)
+def with_start_error(states: State, log_error: np.ndarray) -> State:
+    """Error (replicate, stock, age) on the youngest ages (section 7)."""
+    survivors = np.array(states.survivors)
     survivors[..., :UNCERTAIN_AGES] *= np.exp(log_error[:, :, None])
-    return State(survivors, np.tile(last.ssb, (len(log_error), 1)))
+    return states._replace(survivors=survivors)
 
 
 def advance_one(
-    future: Future, curve: Curve, state: State, deviation: Array, tac: Array
+    future: Future, curve: Curve, state: State, deviation: Array, demand: Array
 ) -> tuple[State, Outcome]:
-    """One replicate through one year."""
+    """One replicate through one year, in which the fleets of each region try to take `demand`."""
     population = future.population
-    recruits = recruitment(curve, state.ssb, deviation, future.recruitment_sd)[:, None] * future.recruit_share
-    demand = Demand(
-        jnp.tensordot(jnp.minimum(tac, ENDLESS_TAC), future.allocation, axes=1), future.selectivity
+    recruits = recruitment(curve, state.spawners, deviation, future.recruitment_sd)
+    shared = jnp.tensordot(jnp.minimum(demand, ENDLESS_TAC), future.allocation, axes=1)
+    survivors, year = run_year(
+        population,
+        state.survivors,
+        recruits[:, None] * future.recruit_share,
+        partial(take_catch, maximum_f=future.maximum_f, iterations=None),
+        Demand(shared, future.selectivity),
     )
-    fishing = partial(take_catch, maximum_f=future.maximum_f, iterations=None)
-    survivors, year = run_year(population, state.survivors, recruits, fishing, demand)
-    ssb = spawning_biomass(population, future.maturity, year.numbers)
-    biomass = biomass_at_spawning(population, year.numbers).sum(axis=-1)
-    return State(survivors, ssb), Outcome(
-        ssb,
-        year.fishery.catch_by_stock.sum(axis=0) / biomass,
+    catch_at_length = None
+    if future.lengths is not None:
+        selectivity, key = future.lengths
+        present = numbers_at_length(year.numbers, key)
+        catch_at_length = (
+            jnp.einsum("gr,mrf,mrl->gfl", future.region_areas, year.fishery.f, present) * selectivity
+        )
+    ssb_of = partial(spawning_biomass, population, future.maturity, year.numbers)
+    return State(survivors, ssb_of(future.spawners_counted)), Outcome(
+        ssb_of(),
+        biomass_at_spawning(population, year.numbers).sum(axis=(-2, -1)),
+        year.fishery.catch_by_stock.sum(axis=0),
         future.region_areas @ year.fishery.catch.sum(axis=(0, 2)),
-        index_biomass(year.numbers, future.series_subyear, future.series_area, future.index_weight),
+        index_biomass(year.numbers, future.index_strata, future.index_weight),
+        catch_at_length,
     )
 
 
-_advance_batch = jax.jit(jax.vmap(advance_one, in_axes=(None, None, 0, 0, 0)))
+@jax.jit
+def _advance_batch(futures: Future, *each: Any) -> tuple[State, Outcome]:
+    if len(futures.maturity) > 1:
+        return jax.vmap(advance_one)(futures, *each)
+    return jax.vmap(partial(advance_one, jax.tree.map(lambda values: values[0], futures)))(*each)
 
 
 def advance(
-    future: Future, curve: Curve, states: State, deviation: np.ndarray, tac: np.ndarray
+    futures: Future, curves: Curve, states: State, deviation: np.ndarray, demand: np.ndarray
 ) -> tuple[State, Outcome]:
-    """All replicates through one year. They are the first axis of `states`, `deviation` and `tac`."""
-    replicates = len(tac)
-    batches = []
+    """All replicates through one year. They are the first axis of everything; `futures` may have just one."""
+    replicates, batches = len(demand), []
     for start in range(0, replicates, BATCH):
         rows = np.minimum(np.arange(start, start + BATCH), replicates - 1)  # padded with the last
-        batch = State(states.survivors[rows], states.ssb[rows])
-        batches.append(_advance_batch(future, curve, batch, deviation[rows], tac[rows]))
+        pick = partial(jax.tree.map, lambda values, rows=rows: values[rows])
+        own = futures if len(futures.maturity) == 1 else pick(futures)
+        batches.append(_advance_batch(own, *pick((curves, states, deviation, demand))))
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:replicates], *batches)

@@ -1,5 +1,6 @@
 """Stock-recruitment curves."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -23,6 +24,10 @@ class Curve(NamedTuple):
 def steepness_from_logit(logit: ArrayLike) -> Array:
     """Equation 8.21."""
     return 0.2 + 0.8 * jax.nn.sigmoid(logit)
+
+
+def steepness_logit(steepness: float) -> float:
+    return math.log((steepness - 0.2) / (1 - steepness))
 
 
 def hinge_from_logit(logit: ArrayLike) -> Array:

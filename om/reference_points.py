@@ -62,14 +62,12 @@ def maximum_sustainable_yield(schedules: Schedules, curve: Curve) -> Equilibrium
 
 
 def dynamic_unfished_ssb(recruits: np.ndarray, schedules: Schedules) -> np.ndarray:
-    """(year): spawning biomass without catch or deviations, in equilibrium with the first recruitment."""
-    alive = survivorship(schedules.natural_mortality)
-    plus_survival = np.exp(-schedules.natural_mortality[-1])
-    ages = len(alive)
-    cohorts = np.concatenate([np.full(ages - 1, recruits[0]), recruits])
-    plus_cohort, ssb = recruits[0], []
-    for year in range(len(recruits)):
-        by_age = cohorts[year : year + ages][::-1].copy()
-        by_age[-1] = plus_cohort = plus_survival * plus_cohort + (1 - plus_survival) * by_age[-1]
-        ssb.append((by_age * alive) @ (schedules.maturity * schedules.spawning_weight))
-    return np.array(ssb)
+    """(..., year): spawning biomass without catch or deviations, in equilibrium with the first recruitment."""
+    per_recruit = survivorship(schedules.natural_mortality) * schedules.maturity * schedules.spawning_weight
+    plus_survival = np.exp(-schedules.natural_mortality[..., -1])
+    by_age, ssb = recruits[..., :1] * np.ones_like(per_recruit), []  # each cohort's size when it recruited
+    for youngest in np.moveaxis(recruits, -1, 0):
+        plus_cohort = plus_survival * by_age[..., -1] + (1 - plus_survival) * by_age[..., -2]
+        by_age = np.concatenate([youngest[..., None], by_age[..., :-2], plus_cohort[..., None]], axis=-1)
+        ssb.append((by_age * per_recruit).sum(axis=-1))
+    return np.stack(ssb, axis=-1)

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.special import logit
 
 from data import schema
-from data.errors import InputError
+from data.errors import InputError, suggest
 from om.settings import Conditioning
 
 # How often a method is taken to be right, on a side where no pure sample shows it.
@@ -18,11 +18,12 @@ class Series(NamedTuple):
     """What each index follows."""
 
     subyear: Any
-    area: Any
+    strata: Any  # (series, subyear, area): true where it counts fish
     fleet: Any  # -1 for a survey
     stocks: Any  # (series, stock)
     lengths: Any  # (series, length)
     mature_only: Any
+    weight: Any  # in the likelihood
 
 
 class Indices(NamedTuple):
@@ -44,7 +45,7 @@ class OriginCounts(NamedTuple):
     stratum: Any
     fleet: Any  # -1 for fish taken without regard to size
     ages: Any  # (sample, age)
-    count: Any  # (sample, stock)
+    count: Any  # (sample, stock group)
 
 
 class Assignments(NamedTuple):
@@ -56,16 +57,89 @@ class Assignments(NamedTuple):
     fitted: Any
     logit: Any
     variance: Any
+    count: Any  # (sample, 2): fish of that stock and others; zero unless the sample is read as counts
 
 
-def series_design(observations: xr.Dataset) -> Series:
-    subyear, area, fleet, stock = (
-        schema.positions(observations, f"series_{name}", name)
-        for name in ["subyear", "area", "fleet", "stock"]
+class SeasonalPriors(NamedTuple):
+    subyear: Any
+    area: Any
+    stocks: Any  # (prior, stock)
+    lengths: Any  # (prior, length)
+    same_set: Any  # (prior, prior), or None where each is a share of the whole stock
+    log_share: Any
+    variance: Any
+
+
+class SsbPriors(NamedTuple):
+    year: Any
+    stocks: Any  # (prior, stock)
+    log_tonnes: Any
+    variance: Any
+
+
+def series_design(observations: xr.Dataset, settings: Conditioning) -> Series:
+    subyear, area, fleet = (
+        schema.positions(observations, f"series_{name}", name) for name in ["subyear", "area", "fleet"]
     )
-    stocks = (stock[:, None] == np.arange(observations.sizes["stock"])) | (stock[:, None] < 0)
+    names = schema.labels(observations, "series")
+    if unknown := [name for name in settings.series_weights if name not in names]:
+        raise InputError(
+            f"conditioning.series_weights names '{unknown[0]}', which is no series in use. "
+            f"{suggest(unknown[0], names)}"
+        )
     mature_only = observations["series_kind"].values == schema.SPAWNING_BIOMASS
-    return Series(subyear, area, fleet, stocks, observations["series_lengths"].values, mature_only)
+    stock_wide = mature_only & (settings.surveys == "stock-wide")  # equation 8.4
+    subyear = np.where(stock_wide, observations["spawning_subyear"].values.argmax(), subyear)
+    strata = np.zeros([observations.sizes[name] for name in ["series", "subyear", "area"]], dtype=bool)
+    strata[np.arange(len(names)), subyear, area] = strata[stock_wide, subyear[stock_wide]] = True
+    return Series(
+        subyear,
+        strata,
+        fleet,
+        schema.stocks_of(observations, "series_stock"),
+        observations["series_lengths"].values,
+        mature_only,
+        np.array([settings.series_weights.get(name, 1.0) for name in names]),
+    )
+
+
+def seasonal_priors(observations: xr.Dataset, settings: Conditioning) -> SeasonalPriors:
+    used = observations if settings.seasonal_prior != "none" else observations.isel(seasonal=slice(0))
+    number, share = used["seasonal_set"].values, used["seasonal_share"].values
+    same_set = number[:, None] == number if settings.seasonal_prior == "relative" else None
+    return SeasonalPriors(
+        schema.positions(used, "seasonal_subyear", "subyear"),
+        schema.positions(used, "seasonal_area", "area"),
+        schema.stocks_of(used, "seasonal_stock"),
+        used["seasonal_lengths"].values,
+        same_set,
+        np.log(share if same_set is None else share / (same_set @ share)),
+        np.log1p(used["seasonal_cv"].values ** 2),
+    )
+
+
+def ssb_priors(observations: xr.Dataset, settings: Conditioning) -> SsbPriors:
+    years, stocks = observations["year"].values, schema.labels(observations, "stock")
+    named = dict(
+        zip(schema.labels(observations, "stock_group"), observations["in_group"].values, strict=True)
+    )
+    named |= dict(zip(stocks, np.eye(len(stocks), dtype=bool), strict=True))
+    for prior in settings.ssb_priors:
+        if prior.stock not in named:
+            raise InputError(
+                f"conditioning.ssb_priors names '{prior.stock}', which is no stock. {suggest(prior.stock, named)}"
+            )
+        if prior.year not in years:
+            raise InputError(
+                f"conditioning.ssb_priors has the year {prior.year}. Give one of {years[0]}-{years[-1]}."
+            )
+    priors = settings.ssb_priors
+    return SsbPriors(
+        np.array([prior.year - years[0] for prior in priors], dtype=int),
+        np.array([named[prior.stock] for prior in priors]).reshape(-1, len(stocks)),
+        np.log([prior.tonnes for prior in priors]),
+        np.square([prior.log_sd for prior in priors]),
+    )
 
 
 def index_samples(observations: xr.Dataset) -> Indices:
@@ -85,14 +159,9 @@ def length_samples(observations: xr.Dataset, settings: Conditioning) -> Lengths:
     return Lengths(tuple(stratum), fleet, lengths[cells] / fish[:, None], size)
 
 
-def _stratum(observations: xr.Dataset, prefix: str) -> tuple[np.ndarray, ...]:
-    year = observations[f"{prefix}_year"].values - observations["year"].values[0]
-    return year, *(schema.positions(observations, f"{prefix}_{name}", name) for name in ["subyear", "area"])
-
-
 def origin_count_samples(observations: xr.Dataset) -> OriginCounts:
     return OriginCounts(
-        _stratum(observations, "count"),
+        schema.strata(observations, "count"),
         schema.positions(observations, "count_fleet", "fleet"),
         observations["count_ages"].values,
         observations["origin_count"].values,
@@ -101,17 +170,18 @@ def origin_count_samples(observations: xr.Dataset) -> OriginCounts:
 
 def assignment_samples(observations: xr.Dataset, settings: Conditioning) -> tuple[Assignments, list[str]]:
     """Samples from areas that one stock has to itself calibrate each method, and the rest are fitted."""
-    stratum = _stratum(observations, "assignment")
-    stock = schema.positions(observations, "assignment_stock", "stock")[:, None] == np.arange(
-        observations.sizes["stock"]
+    stratum, stock = (
+        schema.strata(observations, "assignment"),
+        schema.stocks_of(observations, "assignment_stock"),
     )
     present = observations["enters"].values[:, stratum[2]].T
     none, only = ~(present & stock).any(axis=1), ~(present & ~stock).any(axis=1)
     method, probability, fish, error = (
         observations[f"assignment_{name}"].values for name in ["method", "probability", "fish", "logit_error"]
     )
-    lowest, highest, notices = np.zeros(len(fish)), np.zeros(len(fish)), []
-    for name in np.unique(method):
+    as_counts = settings.origin_probabilities == "as-counts"
+    lowest, highest, notices = np.zeros(len(fish)), np.ones(len(fish)), []
+    for name in [] if as_counts else np.unique(method):
         rows, described = method == name, []
         for bound, pure, assumed in [(lowest, none, 1 - ASSUMED_ACCURACY), (highest, only, ASSUMED_ACCURACY)]:
             known = rows & pure
@@ -127,6 +197,8 @@ def assignment_samples(observations: xr.Dataset, settings: Conditioning) -> tupl
         notices.append(notice)
     variance = error**2 + settings.origin_added_sd**2
     ages = observations["assignment_ages"].values
+    fitted = ~none & ~only
+    count = (as_counts * fitted * fish)[:, None] * np.column_stack([probability, 1 - probability])
     return Assignments(
-        stratum, ages, stock, lowest, highest, ~none & ~only, logit(probability), variance
+        stratum, ages, stock, lowest, highest, fitted, logit(probability), variance, count
     ), notices

@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 from om.likelihood import evaluate
 from om.parameters import Parameters
 from om.problem import Problem
+from om.tracks import Tracks, leg_spread
 
 
 def with_deviations(parameters: Parameters, problem: Problem, deviation: np.ndarray) -> Parameters:
@@ -25,7 +26,8 @@ def simulate(
 ) -> xr.Dataset:
     """Data with the catches, strata and sample sizes of `design`, from which `problem` was built.
 
-    Indices keep the level of the design's. Without `random`, each value is its expectation.
+    Indices keep the level of the design's. Without `random`, each value is its expectation, and tracks
+    stay as they are.
     """
     history, predicted, _ = jax.device_get(evaluate(parameters, problem))
 
@@ -45,7 +47,13 @@ def simulate(
     simulated["lengths"].values[samples] = counts(
         design["lengths"].values[samples].sum(axis=-1), predicted.length_proportion
     )
-    simulated["tags"].values[:] = counts(design["tags"].values.sum(axis=-1), history.movement[:, None])
+    simulated["tags"].values[:] = counts(design["tags"].values.sum(axis=-1), predicted.tag_movement)
+    if random is not None:
+        simulated["position_area"] = design["position_area"].copy(
+            data=design["area"].values[
+                _swim(problem.tracks, history.movement, predicted.position_share, random)
+            ]
+        )
     simulated["origin_count"].values[:] = counts(
         problem.origin_counts.count.sum(axis=-1), predicted.origin_share
     )
@@ -55,3 +63,20 @@ def simulate(
         logit(predicted.assignment_probability) + assignment_error
     )
     return simulated
+
+
+def _swim(
+    tracks: Tracks, movement: np.ndarray, shares: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """The area of each position. A track keeps its release and times, and is a fish caught there at random."""
+    area, first = tracks.stratum[2].copy(), np.unique(tracks.track, return_index=True)[1]
+    chances = shares[first] * tracks.candidates
+    stock = [random.choice(len(row), p=row / row.sum()) for row in chances]
+    from_each_area = [
+        np.asarray(leg_spread(tracks._replace(leg_from=np.full_like(tracks.leg_from, start)), movement))
+        for start in range(movement.shape[-1])
+    ]
+    for leg, position in enumerate(np.flatnonzero(np.diff(tracks.track) == 0)):
+        spread = from_each_area[area[position]][stock[tracks.track[position]], leg]
+        area[position + 1] = random.choice(len(spread), p=spread)
+    return area

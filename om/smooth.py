@@ -1,10 +1,11 @@
-"""A cap without a corner. A kink anywhere in the objective stops the optimiser."""
+"""Bounds without corners. A kink anywhere in the objective stops the optimiser."""
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 SHARPNESS = 8
+TRACE = 1e-12  # keeps logarithms and shares finite where a stratum is empty
 
 
 def smooth_cap(value: ArrayLike) -> Array:

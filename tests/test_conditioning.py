@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from conftest import shared
+from om.shift import fit_curve
 from scipy.special import expit, logit
 from scipy.stats import multinomial, norm
+from trials.reference import parent_of, reference_set
 
 import mse
 from data import schema
@@ -17,9 +19,7 @@ from om.parameters import flatten
 from om.problem import build_problem
 from om.recruitment import Curve
 from om.settings import Conditioning, Priors
-from om.shift import fit_curve
 from om.simulation import simulate, with_deviations
-from trials.reference import parent_of, reference_set
 from trials.study import Study
 
 BASE = reference_set()["1-A-I"].stocks

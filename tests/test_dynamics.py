@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from trials.reference import reference_set
 
 from om import life_history, selectivity
 from om.dynamics import Population, given_mortality, move, run_year
@@ -9,7 +10,6 @@ from om.fishing import Demand, take_catch
 from om.movement import movement_matrix
 from om.recruitment import Curve, equilibrium_depletion, expected_recruitment, recruitment
 from om.reference_points import Schedules, dynamic_unfished_ssb, fished_equilibrium
-from trials.reference import reference_set
 
 
 def random_population(subyears, stocks, areas, ages, spawning):

@@ -1,21 +1,32 @@
-"""A study's settings for the future, with the defaults that follow from the data filled in."""
+"""A trial's settings for the future, with the defaults that follow from the data filled in."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from data import schema
-from data.errors import InputError, suggest
+from data.errors import InputError
+from data.regroup.areas import draw_regions
 from mp.interface import DATA_LAG
 from mp.limits import Limits
-from trials.study import Management, Study
+from om.projection import Conditions
+from om.settings import Shift
+from trials.by_name import for_each
+from trials.hypotheses import stock_hypotheses
+from trials.monitoring import Monitoring, make_monitoring, suggested_series
+from trials.periods import allocation_years, make_periods
+from trials.settings import Assumptions, Management, Projection
 
 MANAGEMENT_YEARS = 30
-ALLOCATION_YEARS = 3
-# Section 7.I, under ICCAT's names.
-BASELINE_SERIES = {"West": ["JPN_LL_West2", "GOM_LAR_SUV"], "East": ["JPN_LL_NEAtl2", "MED_LAR_SUV"]}
+RECRUITMENT_SD = 0.5
+# Sections 4.III to 4.V. Tonnes suit only these regions, so others must be given theirs.
+BASELINE_LIMITS = {
+    "cap": {"East": 40_000.0, "West": 6_000.0},
+    "minimum_change": {"East": 2_000.0, "West": 200.0},
+    "maximum_change": 0.15,
+}
 
 
 @dataclass(frozen=True)
@@ -24,89 +35,101 @@ class Plan:
     first_tac_year: int
     interval: int
     regions: list[str]
+    region_of_area: list[str]
     interim_tac: np.ndarray  # (region)
+    overcatch: np.ndarray  # (region), tonnes a year
     limits: Limits
     allocation_years: list[int]
-    generated_series: list[str]
+    periods: dict[int, Conditions]  # by their first year
+    monitoring: Monitoring
     suggested_series: dict[str, list[str]]
-    recruitment_sd: float
+    # By stock. The first two may hold "estimated".
+    recruitment_sd: list[Any]
+    recruitment_autocorrelation: list[Any]
+    shifts: list[Shift | None]
 
 
-def make_plan(study: Study, observations: xr.Dataset) -> Plan:
+def make_plan(assumed: Assumptions, observations: xr.Dataset) -> Plan:
     """Raises `InputError` for a setting that does not suit the data."""
-    regions, catch = schema.labels(observations, "region"), schema.catch_by_region(observations)
-    last_year = int(observations["year"][-1])
-    first_tac_year = last_year + DATA_LAG
-    management = study.management
-
-    def by_region(name: str, given: Mapping[str, float], fallback: Mapping[str, float]) -> np.ndarray:
-        _check_regions(name, given, regions)
-        if absent := [region for region in regions if region not in given and region not in fallback]:
-            raise InputError(f"The study's {name} has no value for the region {', '.join(absent)}. Add it.")
-        return np.array([{**fallback, **given}[region] for region in regions])
-
-    def limit(name: str) -> np.ndarray:
-        baseline = getattr(Management(), name)
-        changed = {
-            region: value
-            for region, value in getattr(management, name).items()
-            if baseline.get(region) != value
-        }
-        return by_region(f"management.{name}", changed, baseline)
-
+    management, projection = assumed.management, assumed.projection
+    observations = schema.with_regions(observations, _region_of_area(management, observations))
+    regions, stocks = schema.labels(observations, "region"), schema.labels(observations, "stock")
+    catch = schema.catch_by_region(observations)
+    first_tac_year = int(observations["year"][-1]) + DATA_LAG
+    years = np.arange(first_tac_year - DATA_LAG + 1, first_tac_year + MANAGEMENT_YEARS)
     last_catch = dict(zip(regions, catch.values[-1], strict=True))
+    allocated_as, suggested = allocation_years(projection, catch), suggested_series(management, observations)
+
+    def by_stock(name: str, default: float) -> list[Any]:
+        return for_each(f"projection.{name}", getattr(projection, name), stocks, "stock", default)
+
     return Plan(
-        years=np.arange(last_year + 1, first_tac_year + MANAGEMENT_YEARS),
+        years=years,
         first_tac_year=first_tac_year,
         interval=management.interval,
         regions=regions,
-        interim_tac=by_region("projection.interim_tac", study.projection.interim_tac, last_catch),
-        limits=Limits(*map(limit, Limits._fields)),
-        allocation_years=_allocation_years(study, catch),
-        generated_series=schema.projected_series(observations),
-        suggested_series=_suggested_series(management.series, observations),
-        recruitment_sd=study.projection.recruitment_sd,
+        region_of_area=schema.labels(observations, "region_of_area"),
+        interim_tac=np.array(
+            for_each("projection.interim_tac", projection.interim_tac, regions, "region", last_catch)
+        ),
+        overcatch=_overcatch(projection, regions, catch.values[-1]),
+        limits=_limits(management, suggested),
+        allocation_years=allocated_as,
+        periods=make_periods(projection, observations, allocated_as, years),
+        monitoring=make_monitoring(assumed.observation, observations),
+        suggested_series=suggested,
+        recruitment_sd=by_stock("recruitment_sd", RECRUITMENT_SD),
+        recruitment_autocorrelation=by_stock("recruitment_autocorrelation", 0.0),
+        shifts=[
+            None if stock.shift == "none" else stock.shift
+            for stock in stock_hypotheses(assumed.stocks, observations).values()
+        ],
     )
 
 
-def _check_regions(setting: str, given: Mapping[str, object], regions: list[str]) -> None:
-    for region in given:
-        if region not in regions:
-            raise InputError(
-                f"The study's {setting} names '{region}', which is no region. {suggest(region, regions)}"
-            )
+def _region_of_area(management: Management, observations: xr.Dataset) -> list[str]:
+    usual = schema.labels(observations, "region_of_area")
+    if management.regions == "none":
+        return usual
+    try:
+        return draw_regions(schema.labels(observations, "area"), usual, management.regions)
+    except InputError as error:
+        raise InputError(f"management.regions cannot apply: {error}") from None
 
 
-def _allocation_years(study: Study, catch: xr.DataArray) -> list[int]:
-    known, given = catch["year"].values.tolist(), study.projection.allocation_years
-    years = known[-ALLOCATION_YEARS:] if given is None else list(given)
-    if not years or not set(years) <= set(known) or len(set(years)) < len(years):
-        raise InputError(
-            f"The study's projection.allocation_years is {years}. List one or more different years "
-            f"within the catches, {known[0]}-{known[-1]}."
-        )
-    if idle := catch["region"].values[catch.sel(year=years).sum("year") == 0].tolist():
-        raise InputError(
-            f"{', '.join(idle)} has no catch in {years}, so its TAC cannot be shared among fleets. "
-            "Set the study's projection.allocation_years to years with catch."
-        )
-    return years
+def _overcatch(projection: Projection, regions: list[str], last_catch: np.ndarray) -> np.ndarray:
+    if projection.overcatch == "none":
+        return np.zeros(len(regions))
+    share, tonnes = (
+        np.array(for_each(f"projection.overcatch.{name}", given, regions, "region", 0.0))
+        for name, given in projection.overcatch
+    )
+    return share * last_catch + tonnes
 
 
-def _suggested_series(given: Mapping[str, tuple[str, ...]], observations: xr.Dataset) -> dict[str, list[str]]:
-    regions, generated = schema.labels(observations, "region"), schema.projected_series(observations)
-    _check_regions("management.series", given, regions)
-    for names in given.values():
-        for name in names:
-            if name not in generated or names.count(name) > 1:
-                raise InputError(
-                    f"The study's management.series lists '{name}' twice, or it is not a series with a value "
-                    f"in the last three catch years. {suggest(name, generated)}"
+def _limits(management: Management, series: dict[str, list[str]]) -> Limits:
+    regions = list(series)
+    limits = Limits(
+        *(
+            np.array(
+                for_each(
+                    f"management.{name}",
+                    getattr(management, name),
+                    regions,
+                    "region",
+                    BASELINE_LIMITS.get(name, 0.0),
                 )
-    region_of = observations["region_of_area"].sel(area=observations["series_area"])
-    suggested = {}
-    for region in regions:
-        baseline = [name for name in BASELINE_SERIES.get(region, []) if name in generated]
-        local = [name for name in generated if region_of.sel(series=name) == region]
-        suggested[region] = list(given.get(region, baseline or local))
-    return suggested
+            )
+            for name in Limits._fields
+        )
+    )
+    for position, region in enumerate(regions):
+        threshold, cut = limits.cut_threshold[position], limits.deeper_cut[position]
+        if (threshold or cut) and not (
+            threshold and cut > limits.maximum_change[position] and series[region]
+        ):
+            raise InputError(
+                f"the deeper cut for {region} needs a management.cut_threshold, a management.deeper_cut above "
+                "the maximum_change, and an index in management.series. Give all three, or neither of the first two."
+            )
+    return limits

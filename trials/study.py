@@ -1,17 +1,17 @@
-"""The settings of a study, as `study.toml` holds them."""
+"""A study, as `study.toml` holds it: what all trials assume, which trials there are, and what to run."""
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, Field, StrictInt, ValidationError
 
-from data.errors import InputError, suggest
+from data.errors import InputError
 from data.files import read_text
-from om.settings import Conditioning, NotNegative, Settings
+from om.settings import MOST_REPLICATES, NotNegative, Settings
+from trials.settings import Assumptions
 
-MOST_REPLICATES = 10_000
-Cap = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=True)]
+Model = TypeVar("Model", bound=BaseModel)
 
 
 class Run(Settings):
@@ -23,41 +23,40 @@ class Run(Settings):
     seed: Annotated[StrictInt, Field(ge=0, lt=2**32)] = 1
 
 
-class Projection(Settings):
-    allocation_years: tuple[StrictInt, ...] | None = None  # the last three catch years
-    interim_tac: dict[str, NotNegative] = Field(default_factory=dict)  # by region; else the last catch
-    recruitment_sd: NotNegative = 0.5
+class Level(Assumptions):
+    weight: NotNegative = 1.0
 
 
-class Management(Settings):
-    """Tables are by region. One that names some regions keeps the baseline for the others."""
-
-    model_config = ConfigDict(ser_json_inf_nan="strings")
-
-    interval: Annotated[StrictInt, Field(ge=1, le=4)] = 2
-    cap: dict[str, Cap] = Field(default={"East": 40_000.0, "West": 6_000.0})
-    minimum_change: dict[str, NotNegative] = Field(default={"East": 2_000.0, "West": 200.0})
-    maximum_change: dict[str, Annotated[NotNegative, Field(le=1)]] = Field(
-        default={"East": 0.15, "West": 0.15}
-    )
-    series: dict[str, tuple[str, ...]] = Field(default_factory=dict)
-
-    @field_validator("cap", "minimum_change", "maximum_change")
-    @classmethod
-    def _keep_baseline(cls, given: dict[str, float], info: ValidationInfo) -> dict[str, float]:
-        return cls.model_fields[str(info.field_name)].default | given
+class OwnTrial(Assumptions):
+    base: str | None = None
+    weight: NotNegative = 0.0  # above zero, it joins the reference set
 
 
-class Study(Settings):
+class Grid(Settings):
+    factors: tuple[str, ...] | None = None  # the study's own, else the built-in ones
+    base: str | None = None  # a built-in trial that the study's own factors vary
+    weights: dict[str, dict[str, NotNegative]] = Field(default_factory=dict)  # by factor, then level
+    robustness: tuple[str, ...] | None = None
+    robustness_bases: tuple[str, ...] | None = None
+
+
+class NamedProcedure(Settings):
+    rule: str | None = None  # a built-in name or file.py:function; by default the procedure's own label
+    parameters: dict[str, Any] = Field(default_factory=dict)
+
+
+class Study(Assumptions):
     run: Run = Run()
-    conditioning: Conditioning = Conditioning()
-    projection: Projection = Projection()
-    management: Management = Management()
+    grid: Grid = Grid()
+    factors: dict[str, dict[str, Level]] = Field(default_factory=dict)
+    robustness: dict[str, Assumptions] = Field(default_factory=dict)
+    trials: dict[str, OwnTrial] = Field(default_factory=dict)
+    procedures: dict[str, NamedProcedure] = Field(default_factory=dict)
 
     def with_options(self, **options: Any) -> "Study":
         """This study with the run options that are not None."""
         given = {name: value for name, value in options.items() if value is not None}
-        return self.model_copy(update={"run": _validated(Run, dict(self.run) | given, "Option ")})
+        return self.model_copy(update={"run": validated(Run, dict(self.run) | given, "Option ")})
 
 
 def read_study(path: Path) -> Study:
@@ -65,26 +64,59 @@ def read_study(path: Path) -> Study:
         settings = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML: {error}. Correct that line.") from None
-    return _validated(Study, settings, f"{path}: ")
+    study = validated(Study, settings, f"{path}: ")
+
+    def located(name: str) -> str:
+        """A rule's file is found from the study's folder, wherever the command runs."""
+        return str(path.parent / name) if name.rpartition(":")[0].lower().endswith(".py") else name
+
+    procedures = {
+        label: one.model_copy(update={"rule": one.rule and located(one.rule)})
+        for label, one in study.procedures.items()
+    }
+    return study.model_copy(update={"procedures": procedures}).with_options(
+        mp=tuple(map(located, study.run.mp))
+    )
 
 
-def _validated(kind: type[BaseModel], settings: dict[str, Any], place: str) -> Any:
+def validated(kind: type[Model], settings: dict[str, Any], place: str) -> Model:
     try:
         return kind.model_validate(settings)
     except ValidationError as error:
-        lines = []
+        by_setting: dict[tuple[str, ...], list[Any]] = {}
         for fault in error.errors():
-            name = ".".join(map(str, fault["loc"]))
-            if fault["type"] == "extra_forbidden":
-                section: Any = kind
-                for part in fault["loc"][:-1]:
-                    section = section.model_fields[part].annotation
-                lines.append(
-                    f"{place}{name} is not a setting. {suggest(str(fault['loc'][-1]), section.model_fields)}"
-                )
-            else:
-                remedy = fault["msg"].replace("Input should", "It should").replace("valid tuple", "list")
-                lines.append(
-                    f"{place}{name} is {fault['input']!r}. {remedy.replace('valid dictionary', 'table')}."
-                )
-        raise InputError("\n".join(lines)) from None
+            by_setting.setdefault(_path(settings, fault), []).append(fault)
+        # A value that may take several forms fails as each. The form that it got furthest in is the one meant.
+        deepest = [
+            path
+            for path in by_setting
+            if not any(other != path and other[: len(path)] == path for other in by_setting)
+        ]
+        raise InputError("\n".join(place + _explain(path, by_setting[path]) for path in deepest)) from None
+
+
+def _path(settings: Any, fault: Any) -> tuple[str, ...]:
+    """The fault's place in the file, without the names that pydantic gives to the forms of a value."""
+    path = []
+    for part in fault["loc"]:
+        if (isinstance(settings, dict) and part in settings) or isinstance(part, int):
+            settings = settings[part]
+            path.append(f"[{part + 1}]" if isinstance(part, int) else f".{part}")
+    return (*path, f".{fault['loc'][-1]}") if fault["type"] == "missing" else tuple(path)
+
+
+def _explain(path: tuple[str, ...], faults: list[Any]) -> str:
+    name = "".join(path)
+    for fault in faults:
+        if fault["type"] == "value_error":
+            return f"{name}{fault['ctx']['error']}".lstrip(".")
+        if fault["type"] == "missing":
+            return f"{name[1:]} is missing. Add it."
+    words = {"valid tuple": "list", "valid dictionary": "table", "valid ": "", "Tuple should": "Input should"}
+    wanted = []
+    for fault in faults:
+        message = fault["msg"].split(" or instance of")[0].split(" after validation")[0]
+        for theirs, ours in words.items():
+            message = message.replace(theirs, ours)
+        wanted.append(message.removeprefix("Input should "))
+    return f"{name[1:]} is {faults[0]['input']!r}. It should {', or '.join(dict.fromkeys(wanted))}."

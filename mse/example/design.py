@@ -27,6 +27,7 @@ def make_design(truth: dict[str, Any], random: np.random.Generator) -> xr.Datase
         "fleet": list(truth["fleets"]),
         "age": np.arange(1, truth["oldest_age"] + 1),
         "age_class": [1],
+        "class_of_age": np.zeros(truth["oldest_age"]),
         "length": classes["first"] + classes["width"] * np.arange(classes["count"], dtype=float),
         "duration": np.full(len(truth["subyears"]), 1 / len(truth["subyears"])),
         "spawning_subyear": np.array(truth["subyears"]) == truth["spawning_subyear"],
@@ -144,12 +145,7 @@ def _origin(truth: dict[str, Any], values: dict[str, Any], random: np.random.Gen
     samples = fish.value_counts().sort_index().reset_index()
     used = values["tags"].any(axis=(1, 2, 4))  # (stock, area)
     present = used[:, [values["area"].index(area) for area in samples["area"]]].T
-    no_assignments = {
-        name: np.zeros((0, len(values["age"])), dtype=bool) if "age" in dimensions else np.zeros(0, dtype=int)
-        for name, (dimensions, _, _) in schema.VARIABLES.items()
-        if name.startswith("assignment")
-    }
-    return no_assignments | {
+    return {
         "count_year": samples["year"].astype(int),
         "count_subyear": samples["subyear"],
         "count_area": samples["area"],

@@ -1,6 +1,7 @@
 """Draw the example's data from its truth, with the project's own model."""
 
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,11 +11,15 @@ from scipy.special import logit
 
 from data import schema
 from mse.example.design import make_design, true_movement
+from om.likelihood import evaluate
+from om.movement import nearest_logits
 from om.parameters import Parameters
 from om.problem import Problem, build_problem
 from om.settings import Conditioning
 from om.simulation import simulate, with_deviations
-from trials.reference import reference_set
+from om.tracks import track_samples
+from trials.catalogue import Catalogue
+from trials.study import Study
 
 
 class Truth(NamedTuple):
@@ -29,17 +34,17 @@ def stated_truth() -> dict[str, Any]:
 
 def make_truth(stated: dict[str, Any], random: np.random.Generator) -> Truth:
     design = make_design(stated, random)
-    problem, _ = build_problem(design, reference_set()[stated["trial"]].stocks, Conditioning())
+    trial = Catalogue(Study(), list(stated["stocks"]))[stated["trial"]]
+    problem, _ = build_problem(design, trial.assumptions.stocks, Conditioning())
     stocks, shapes = stated["stocks"].values(), [fleet["selectivity"] for fleet in stated["fleets"].values()]
     movement = true_movement(stated, schema.labels(design, "area"))
-    odds = movement / np.diagonal(movement, axis1=-2, axis2=-1)[..., None]
     parameters = problem.prior_mean._replace(
         log_unfished_recruitment=np.log([stock["unfished_recruitment"] for stock in stocks]).T,
         log_initial_f=np.log([stock["initial_f"] for stock in stocks]),
         log_peak_length=np.log([shape["peak"] for shape in shapes]),
         log_precision=np.log([shape["precision"] for shape in shapes]),
         logit_doming=logit([shape.get("doming", 0.5) for shape in shapes]),
-        movement_logit=np.log(odds.ravel()[problem.transitions]),
+        movement_logit=nearest_logits(problem.movement, movement[:, None]),
         log_added_deviation=np.full(design.sizes["series"], np.log(stated["added_deviation"])),
     )
     deviation = random.normal(0, problem.recruitment_sd, parameters.log_recruitment.shape)
@@ -50,4 +55,53 @@ def draw_example() -> tuple[xr.Dataset, Truth]:
     stated = stated_truth()
     random = np.random.default_rng(stated["seed"])
     truth = make_truth(stated, random)
-    return simulate(*truth, random), truth
+    values = schema.disassemble(simulate(*truth, random))
+    values |= draw_tracks(stated["tracks"], truth, random) | draw_master_catch_rates(
+        stated["master"], truth, random
+    )
+    return schema.assemble(values, simulated=True, notices=[]), truth
+
+
+def draw_tracks(stated: dict[str, Any], truth: Truth, random: np.random.Generator) -> dict[str, Any]:
+    """Fish released at random, which report their place after each of the stated numbers of subyears."""
+    subyears, values = schema.labels(truth.design, "subyear"), schema.disassemble(truth.design)
+    rows: list[tuple[Any, ...]] = []
+    first, last = stated["years"]
+    for release, tags in stated["releases"].items():
+        area, subyear, *known = release.split()
+        for _ in range(tags):
+            tag, year = (
+                f"t{len(rows) // len(stated['reports']):03}",
+                random.integers(first, last + 1),
+            )
+            for time in subyears.index(subyear) + np.array(stated["reports"]):
+                rows.append(
+                    (
+                        tag,
+                        "".join(known),
+                        0,
+                        year + time // len(subyears),
+                        subyears[time % len(subyears)],
+                        area,
+                    )
+                )
+    names = [f"position_{name}" for name in ["tag", "stock", "age_class", "year", "subyear", "area"]]
+    positions = dict(zip(names, zip(*rows, strict=True), strict=True))
+    design = schema.assemble(values | positions, simulated=True, notices=[])
+    problem = replace(truth.problem, tracks=track_samples(design))
+    return positions | {
+        "position_area": simulate(design, truth.parameters, problem, random)["position_area"].values
+    }
+
+
+def draw_master_catch_rates(
+    stated: dict[str, Any], truth: Truth, random: np.random.Generator
+) -> dict[str, Any]:
+    """Each fleet's vulnerable biomass, with error, in the areas that it reports from."""
+    history, _, _ = evaluate(truth.parameters, truth.problem)
+    fleets = [schema.labels(truth.design, "fleet").index(name) for name in stated["areas"]]
+    selectivity = np.asarray(history.selectivity_at_age)[:, fleets]
+    biomass = np.einsum("ymsra,mfsa,msa->ymrf", history.years.numbers, selectivity, truth.problem.weight)
+    reports = np.transpose([np.isin(truth.design["area"], areas) for areas in stated["areas"].values()])
+    rate = stated["catchability"] * biomass * random.lognormal(0, stated["log_sd"], biomass.shape)
+    return {"master_fleet": list(stated["areas"]), "master_catch_rate": np.where(reports, rate, np.nan)}

@@ -53,9 +53,7 @@ def trajectories(results: xr.Dataset, title: str) -> Trajectories:
         envelope = summarise_replicates(results[name], results, ["trial", "replicate"]).sel(
             summary=["p5", "p50", "p95"]
         )
-        history = results[f"{name}_history"]
-        if "trial" in history.dims:
-            history = history.quantile(0.5, "trial", skipna=False)
+        history = results[f"{name}_history"].quantile(0.5, "trial", skipna=False)
         rows += [
             Panels(
                 f"{subject} {words} (t)",
@@ -63,7 +61,7 @@ def trajectories(results: xr.Dataset, title: str) -> Trajectories:
                 envelope.sel({dimension: subject}).transpose("mp", "summary", "year").values,
                 results[name].sel({dimension: subject}).isel(worms).transpose("mp", "worm", "year").values,
             )
-            for subject in schema.labels(results, dimension)
+            for subject in results[dimension].values[results[f"has_{dimension}"].all("trial")]
         ]
     failed = (results["failure"] != "").any("trial").values
     names = [

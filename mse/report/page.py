@@ -11,13 +11,15 @@ from data import schema
 from mse import formatting
 from mse.report import figures
 from mse.results import FIT_ATTRIBUTES, failures
-from mse.statistics import POOLED, STATISTICS, shortfall_share
+from mse.statistics import POOLED, STATISTICS, pooled_trials, shortfall_share
 from mse.workers import Task, Workers
 
 
 def render_report(results: xr.Dataset, summary: xr.Dataset, workers: Workers) -> str:
     trials = schema.labels(results, "trial")
-    plots = {POOLED: figures.trajectories(results, formatting.pool_description(results))}
+    pool = pooled_trials(results)
+    description = formatting.pool_description(pool) if pool.sizes["trial"] else ""
+    plots = {POOLED: figures.trajectories(pool, description)} if description else {}
     plots |= {trial: figures.trajectories(results.sel(trial=[trial]), f"Trial {trial}") for trial in trials}
     images = dict(
         workers.run("Drawing     ", {name: Task(figures.draw, (plot,)) for name, plot in plots.items()})
@@ -27,7 +29,7 @@ def render_report(results: xr.Dataset, summary: xr.Dataset, workers: Workers) ->
             raise image
 
     short = shortfall_share(results)
-    pooled_short = short.weighted(results["trial_weight"]).mean("trial", skipna=False)
+    pooled_short = short.sel(trial=pool["trial"]).weighted(pool["trial_weight"]).mean("trial", skipna=False)
     sections = {}
     for trial, image in images.items():
         rows = formatting.statistic_rows(summary, trial, STATISTICS)
@@ -49,9 +51,9 @@ def render_report(results: xr.Dataset, summary: xr.Dataset, workers: Workers) ->
     template = environment.from_string(Path(__file__).with_name("template.html").read_text(encoding="utf-8"))
     return template.render(
         attributes=results.attrs,
-        description=formatting.pool_description(results),
+        description=description,
         failures=failures(results),
-        pooled=sections[POOLED],
+        pooled=sections.get(POOLED),
         trials={trial: sections[trial] for trial in trials},
         fit_headings=formatting.FIT_HEADINGS,
         fits=fits,

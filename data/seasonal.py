@@ -1,0 +1,46 @@
+"""Read priors on the seasonal distribution of a stock."""
+
+from typing import Any
+
+import numpy as np
+
+from data.sources import Sources
+from data.structure import HIGHEST_NUMBER, Structure
+
+LENGTH_RANGE = ["Min_len_class", "Max_len_class"]
+
+
+def read_seasonal_priors(sources: Sources, structure: Structure, values: dict[str, Any]) -> dict[str, Any]:
+    """ICCAT's sheet names no stock, so without a column Stock it is the one that spawns in the area."""
+    if "Seasonal_Prior" not in sources:
+        return {}
+    table = sources.table("Seasonal_Prior", "Season", "Area", "Ino", "Index", "CV", *LENGTH_RANGE)
+    subyear, area = table.positions("Season", structure.subyears), table.positions("Area", structure.areas)
+    number = table.integers("Ino", 1, HIGHEST_NUMBER)
+    share, cv = table.numbers("Index", positive=True), table.numbers("CV", positive=True)
+    lowest, highest = (table.positions(end, structure.lengths) for end in LENGTH_RANGE)
+    stock = table.positions("Stock", structure.stocks, optional=True)
+    table.refuse(share > 1, "Index is above 1. Give a fraction")
+    table.finish(number, subyear, area)
+
+    spawners = values["spawning_area"][:, area]
+    table.refuse(
+        (stock < 0) & (spawners.sum(axis=0) != 1),
+        "is not in the spawning area of just one stock. Name its stock in a column Stock",
+    )
+    stock = np.where(stock < 0, spawners.argmax(axis=0), stock)
+    table.refuse(~values["enters"][stock, area], "is in an area that its stock never enters. Correct it")
+    table.refuse(lowest > highest, "has Min_len_class above Max_len_class. Swap them")
+    table.finish()
+    classes = np.arange(len(structure.lengths))
+    columns = {
+        "set": number,
+        "stock": structure.stocks.at(stock),
+        "subyear": structure.subyears.at(subyear),
+        "area": structure.areas.at(area),
+        "lengths": (classes >= lowest[:, None]) & (classes <= highest[:, None]),
+        "share": share,
+        "cv": cv,
+    }
+    order = np.lexsort([subyear, area, number])
+    return {f"seasonal_{name}": column[order] for name, column in columns.items()}

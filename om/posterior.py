@@ -1,0 +1,73 @@
+"""Parameter uncertainty (section 8.IV): draws from the inverse Hessian, or by MCMC."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import xarray as xr
+from scipy.linalg import cholesky, solve_triangular
+
+from om.likelihood import objective
+from om.problem import Problem
+from om.settings import Uncertainty
+
+LARGEST_R_HAT = 1.05
+TARGET_ACCEPTANCE = 0.8
+
+
+class Chain(NamedTuple):
+    samples: np.ndarray  # (sample, parameter)
+    divergences: int
+    gradients: int  # after warm-up
+
+
+def covariance_root(model: xr.Dataset) -> np.ndarray:
+    """A matrix that turns standard normal values into errors with the inverse Hessian as covariance."""
+    upper = cholesky(model["hessian"].values)
+    return solve_triangular(upper, np.eye(len(upper)))
+
+
+def hessian_draws(model: xr.Dataset, draws: int, seed: int) -> np.ndarray:
+    """(draw, parameter). The first draws are the same however many are made."""
+    normal = np.random.default_rng(seed).standard_normal((draws, model.sizes["parameter"]))
+    return model["estimate"].values + normal @ covariance_root(model).T
+
+
+def run_chain(model: xr.Dataset, problem: Problem, settings: Uncertainty, number: int) -> Chain:
+    """NUTS in coordinates whitened by the Hessian, which is to take that as the mass matrix."""
+    from numpyro.infer import MCMC, NUTS  # slow to import, and seldom needed
+
+    estimate, root, problem = model["estimate"].values, covariance_root(model), jax.device_put(problem)
+    kernel = NUTS(
+        potential_fn=lambda position: objective(estimate + root @ position, problem),
+        step_size=0.1,
+        adapt_mass_matrix=False,
+        target_accept_prob=TARGET_ACCEPTANCE,
+    )
+    sampler = MCMC(kernel, num_warmup=settings.warmup, num_samples=settings.samples, progress_bar=False)
+    start_key, key = jax.random.split(jax.random.fold_in(jax.random.PRNGKey(settings.seed), number))
+    sampler.run(key, init_params=jax.random.normal(start_key, estimate.shape), extra_fields=["num_steps"])
+    extra = jax.device_get(sampler.get_extra_fields())
+    samples = estimate + np.asarray(sampler.get_samples()) @ root.T
+    return Chain(samples, int(extra["diverging"].sum()), int(extra["num_steps"].sum()))
+
+
+def pool_chains(chains: Sequence[Chain], draws: int) -> tuple[np.ndarray, dict[str, Any], list[str]]:
+    """Draws spread evenly over the samples, taking the chains in turn; the diagnostics; and any faults."""
+    from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+
+    samples = np.array([chain.samples for chain in chains])
+    with np.errstate(divide="ignore", invalid="ignore"):  # A stuck chain has no variance, and fails below.
+        r_hat, effective = split_gelman_rubin(samples).max(), np.abs(effective_sample_size(samples)).min()
+    diagnostics = {
+        "max_r_hat": float(r_hat),
+        "least_effective_samples": float(effective),
+        "divergences": sum(chain.divergences for chain in chains),
+        "mcmc_gradients": sum(chain.gradients for chain in chains),
+    }
+    faults = []
+    if not r_hat <= LARGEST_R_HAT:
+        faults.append(f"the largest R-hat is {r_hat:.3g}, over {LARGEST_R_HAT}; raise uncertainty.samples")
+    chain, order = np.arange(draws) % len(chains), np.arange(draws) // len(chains)
+    return samples[chain, order * samples.shape[1] // (order[-1] + 1)], diagnostics, faults

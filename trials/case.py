@@ -1,0 +1,117 @@
+"""A trial applied to the data: everything that conditioning needs, checked before any work starts."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from data import schema
+from data.errors import InputError
+from om.problem import build_problem
+from om.settings import Conditioning, StockHypothesis
+from trials.catalogue import Catalogue, Trial
+from trials.hypotheses import check_hypothesis, check_model_settings, stock_hypotheses
+from trials.plan import Plan, make_plan
+from trials.restructure import restructure
+from trials.settings import Assumptions, Structure
+from trials.study import Study
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What a fit depends on, beside the data. Trials that differ only in their future share one."""
+
+    structure: Structure
+    conditioning: Conditioning
+    stocks: dict[str, StockHypothesis]
+    parent: "Fit | None" = None  # that it starts from; fixed, so no result depends on which trials run
+
+    def describe(self) -> list[Any]:
+        """Its own settings, then its parent's."""
+        own = Assumptions(structure=self.structure, conditioning=self.conditioning, stocks=self.stocks)
+        return [json.loads(own.model_dump_json()), *(self.parent.describe() if self.parent else [])]
+
+
+@dataclass(frozen=True)
+class Case:
+    trial: Trial
+    assumed: Assumptions
+    observations: xr.Dataset  # in the trial's structure
+    hypotheses: dict[str, StockHypothesis]
+    fit: Fit
+    plan: Plan
+    notices: list[str]
+    index_sd_source: "Case | None"
+
+
+def make_cases(study: Study, observations: xr.Dataset, names: Sequence[str]) -> list[Case]:
+    """Raises `InputError`, with the trial's name, for a setting that does not suit the data."""
+    maker = _CaseMaker(study, observations)
+    return [maker.make(trial, follow=True) for trial in maker.catalogue.select(names)]
+
+
+def model_settings(assumed: Assumptions) -> dict[str, Any]:
+    """The settings that a stored operating model has built into it."""
+    built_in: Any = dict.fromkeys(["structure", "stocks", "conditioning", "uncertainty"], True)
+    return json.loads(assumed.model_dump_json(include=built_in | {"observation": {"index_sd_from"}}))
+
+
+@contextmanager
+def in_trial(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In trial {name}, {error}") from None
+
+
+class _CaseMaker:
+    def __init__(self, study: Study, observations: xr.Dataset) -> None:
+        self.catalogue = Catalogue(study, schema.labels(observations, "stock_group"))
+        self._observations = observations
+        self._first = self.catalogue.reference[0].assumptions
+        self._restructured: dict[str, xr.Dataset] = {}
+
+    def make(self, trial: Trial, follow: bool) -> Case:
+        assumed = trial.assumptions
+        with in_trial(trial.name):
+            if (key := assumed.structure.model_dump_json()) not in self._restructured:
+                self._restructured[key] = restructure(self._observations, assumed.structure)
+            observations = self._restructured[key]
+            hypotheses = stock_hypotheses(assumed.stocks, observations)
+            notices = [
+                notice
+                for name, stock in hypotheses.items()
+                for notice in check_hypothesis(name, stock, observations)
+            ]
+            notices += check_model_settings(assumed, hypotheses, observations)
+            notices += build_problem(observations, hypotheses, assumed.conditioning)[1]
+            plan, central = make_plan(assumed, observations), assumed.observation.index_sd_from
+            source = self.make(self.catalogue[central], follow=False) if central and follow else None
+        fit = self._fit(assumed, hypotheses, observations)
+        return Case(trial, assumed, observations, hypotheses, fit, plan, notices, source)
+
+    def _fit(
+        self, assumed: Assumptions, hypotheses: dict[str, StockHypothesis], observations: xr.Dataset
+    ) -> Fit:
+        """A held abundance starts from the free fit, and that from the first trial's hypotheses."""
+        chain = [{name: stock.past() for name, stock in hypotheses.items()}]
+        if self._first.structure.stocks in ("none", assumed.structure.stocks):
+            first = {
+                name: stock.past()
+                for name, stock in stock_hypotheses(self._first.stocks, observations).items()
+            }
+            chain += [_free(chain[0]), _free(first)]
+        else:
+            chain.append(_free(chain[0]))
+        fit = Fit(assumed.structure, assumed.conditioning, chain.pop())
+        for stocks in reversed(chain):
+            if stocks != fit.stocks:
+                fit = replace(fit, stocks=stocks, parent=fit)
+        return fit
+
+
+def _free(stocks: dict[str, StockHypothesis]) -> dict[str, StockHypothesis]:
+    return {name: stock.model_copy(update={"abundance": None}) for name, stock in stocks.items()}

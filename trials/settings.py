@@ -1,0 +1,161 @@
+"""What a trial assumes. A study sets these for all trials, and any trial can override them."""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt, model_validator
+
+from om.settings import (
+    Conditioning,
+    Count,
+    Estimated,
+    Fraction,
+    NotNegative,
+    Positive,
+    Settings,
+    StockHypothesis,
+    Uncertainty,
+    Whole,
+)
+
+ALL = "all"
+Value = TypeVar("Value")
+# A table by region, stock or series, where the name "all" stands for the others. A bare value is for all.
+ByName = Annotated[
+    dict[str, Value],
+    BeforeValidator(lambda given: given if isinstance(given, dict) else {ALL: given}),
+    Field(default_factory=dict),
+]
+Groups = dict[str, tuple[str, ...]]
+Off = Literal["none"]
+Cap = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=True)]
+Correlation = Annotated[StrictFloat, Field(gt=-1, lt=1)]
+
+
+class Structure(Settings):
+    """Sections 1 and 3.III. A table maps each new name to the data's names that it takes in."""
+
+    areas: Groups | Literal["mast"] | Off = "none"
+    fleets: Groups | Literal["gear", "four"] | Off = "none"
+    selectivities: Groups | Literal["gear", "four", "fewer"] | Off = "none"
+    subyears: Groups | Literal["biannual"] | Off = "none"
+    stocks: dict[str, Groups] | Literal["three"] | Off = "none"
+    mixing: StrictBool = True
+    south_atlantic_share: Fraction = 0.0
+
+
+class Overcatch(Whole):
+    share: ByName[NotNegative]  # of the region's last catch
+    tonnes: ByName[NotNegative]
+
+    @model_validator(mode="after")
+    def _one_measure(self) -> Self:
+        if bool(self.share) == bool(self.tonnes):
+            raise ValueError(" needs share or tonnes. Give just one.")
+        return self
+
+
+class Change(Whole):
+    from_year: StrictInt
+
+
+class MinimumSize(Change):
+    cm: ByName[NotNegative]  # by fleet
+
+
+class Distribution(Change):
+    attraction: dict[str, dict[str, Positive]]  # by stock, then area
+
+
+class Allocation(Change):
+    shares: dict[str, dict[str, Fraction]]  # by region, then fleet
+
+
+class Projection(Settings):
+    allocation_years: tuple[StrictInt, ...] | None = None  # the last three catch years
+    interim_tac: ByName[NotNegative]  # by region; else the last catch
+    recruitment_sd: ByName[NotNegative | Estimated]  # by stock
+    recruitment_autocorrelation: ByName[Correlation | Estimated]
+    overcatch: Overcatch | Off = "none"
+    minimum_size: MinimumSize | Off = "none"
+    distribution: Distribution | Off = "none"
+    allocation: Allocation | Off = "none"
+
+
+class Observation(Settings):
+    """Section 7. Tables are by series."""
+
+    index_sd: ByName[NotNegative | Estimated]
+    index_sd_from: str | None = None  # the trial whose fit gives every estimated one
+    autocorrelation: ByName[Correlation | Estimated]
+    correlation: Annotated[StrictFloat, Field(ge=0, le=1)] | Estimated = 0.0
+    bias_years: ByName[Annotated[StrictInt, Field(ge=0)]]
+    power: ByName[Positive]
+    missing: ByName[Fraction]
+    creep: Annotated[StrictFloat, Field(gt=-1, lt=1)] = 0.0
+    lengths: StrictBool = False
+    fish_measured: Count = 200
+
+
+class Management(Settings):
+    """Section 4. Tables are by region."""
+
+    regions: Groups | Literal["three"] | Off = "none"
+    interval: Annotated[StrictInt, Field(ge=1, le=4)] = 2
+    cap: ByName[Cap]
+    minimum_change: ByName[NotNegative]
+    maximum_change: ByName[Fraction]
+    cut_threshold: ByName[NotNegative]
+    deeper_cut: ByName[Fraction]
+    least_rise: ByName[NotNegative]
+    series: ByName[tuple[str, ...] | Literal["all"]]
+    other_series: StrictBool = False
+
+
+class Assumptions(Settings):
+    structure: Structure = Structure()
+    stocks: dict[str, StockHypothesis] = Field(default_factory=dict)
+    conditioning: Conditioning = Conditioning()
+    uncertainty: Uncertainty = Uncertainty()
+    projection: Projection = Projection()
+    observation: Observation = Observation()
+    management: Management = Management()
+
+
+def stated(settings: Settings, path: tuple[str, ...] = ()) -> dict[tuple[str, ...], Any]:
+    """Each value that was given, by its path. These are the units in which one layer overrides another."""
+    found: dict[tuple[str, ...], Any] = {}
+    for name, value in settings:
+        if name not in settings.model_fields_set or (not path and name not in Assumptions.model_fields):
+            continue
+        if isinstance(value, Settings) and not value.whole:
+            found |= stated(value, (*path, name))
+        elif not path:
+            for stock, hypothesis in value.items():
+                found |= stated(hypothesis, (name, stock))
+        elif isinstance(value, dict) and path != ("structure",) and name != "regions":
+            found |= {(*path, name, entry): one for entry, one in value.items()}
+        else:
+            found[(*path, name)] = value
+    return found
+
+
+def overlay(layers: list[Assumptions]) -> dict[tuple[str, ...], Any]:
+    """Later layers win. A value for all names replaces the earlier ones for single names."""
+    merged: dict[tuple[str, ...], Any] = {}
+    for given in map(stated, layers):
+        reset = {path[:-1] for path in given if path[-1] == ALL}
+        merged = {
+            path: value for path, value in merged.items() if path[:-1] not in reset and path not in given
+        }
+        merged |= given
+    return merged
+
+
+def assumptions_from(values: dict[tuple[str, ...], Any]) -> Assumptions:
+    tables: dict[str, Any] = {}
+    for path, value in values.items():
+        table = tables
+        for name in path[:-1]:
+            table = table.setdefault(name, {})
+        table[path[-1]] = value
+    return Assumptions.model_validate(tables)
