@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 
 from data import schema
 from om.fitted import Variables, curve_variables, stored_curve
+from om.optimiser import GRADIENT_LIMIT
 from om.priors import steepness_prior
 from om.recruitment import Curve, hinge_from_logit, recruitment_deviation, steepness_from_logit
 from om.residuals import lag_one_correlation
@@ -106,10 +107,13 @@ def fit_curve(
     start = start._replace(steepness=steepness if isinstance(steepness, float) else 0.0)
     weight = years * settings.weights.recruitment**0.5 / priors.recruitment_sd
     given = start, ssb, log_recruits, weight, priors.recruitment_sd, mean, sd
-    found = least_squares(_residuals, mean, _jacobian, args=given, ftol=1e-12, xtol=1e-12)
-    if not found.success:
-        raise ArithmeticError(f"a future stock-recruitment curve could not be fitted: {found.message}")
-    return jax.device_get(_curve_at(found.x, start))
+    # Measured from the priors' centres, as the solver sizes its first step by a start that is not exactly 0.
+    found = least_squares(_residuals, np.zeros(3), _jacobian, args=given, ftol=None, xtol=1e-12, gtol=1e-6)
+    if not found.optimality < GRADIENT_LIMIT:
+        raise ArithmeticError(
+            f"a future stock-recruitment curve ended on a gradient of {found.optimality:.2g}"
+        )
+    return jax.device_get(_curve_at(mean + found.x, start))
 
 
 @jax.jit
@@ -134,8 +138,8 @@ def _residuals(
     mean: Array,
     sd: Array,
 ) -> Array:
-    deviation = recruitment_deviation(_curve_at(vector, start), ssb, log_recruits, error)
-    return jnp.concatenate([weight * deviation, (vector - mean) / sd])
+    deviation = recruitment_deviation(_curve_at(mean + vector, start), ssb, log_recruits, error)
+    return jnp.concatenate([weight * deviation, vector / sd])
 
 
 _jacobian = jax.jit(jax.jacfwd(_residuals))

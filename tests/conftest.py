@@ -3,19 +3,55 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import mp
 import mse
 from data.write import write_observations
 from mse.command import main
 from mse.example.draw import make_truth
+from mse.loop import run_loop
+from mse.results import set_up
 from om.simulation import simulate
-from trials.study import Study
+from trials.catalogue import Catalogue
+from trials.study import Study, validated
 
 ROOT = Path(__file__).parent.parent
 FITTED_TRIALS = ["1-A-I", "1-B-I", "2-A-I", "3-A-I"]
+
+
+def pytest_configure(config):
+    # Keep compiled code out of the user's own cache, here and in any process that a test starts.
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder = str(ROOT / ".pytest_cache" / "compiled")
+    jax.config.update("jax_compilation_cache_dir", folder)
+
+
+def study_of(text):
+    return validated(Study, tomllib.loads(text), "")
+
+
+def stocks_of(trial):
+    return Catalogue(Study(), ["East", "West"])[trial].assumptions.stocks
+
+
+def varied(settings, base="1-A-I"):
+    """A study whose trial `x` is `base` with these settings."""
+    return study_of(f"[trials.x]\nbase = '{base}'\n{settings}")
+
+
+def decisions(model, study, replicates=1, **declared):
+    """What a rule that holds the TAC is shown at each decision, and the trajectories."""
+    seen = []
+
+    def spy(obs):
+        seen.append(obs)
+        return obs.tac
+
+    [setup] = set_up({model.trial: model}, study.with_options(replicates=replicates), [])
+    return seen, run_loop(setup.world, mp.procedure(**declared)(spy), replicates, 1)
 
 
 def shared(name):
@@ -62,6 +98,32 @@ def stored_fits(tmp_path_factory):
 @pytest.fixture(scope="session")
 def models(small_data, stored_fits):
     return mse.condition(small_data, Study(), trials=FITTED_TRIALS, out=stored_fits)
+
+
+@pytest.fixture(scope="session")
+def condition(small_data, models, stored_fits, tmp_path_factory):
+    """Condition the trial `x` of a study, reusing the fits so far."""
+    out = shutil.copytree(stored_fits, tmp_path_factory.mktemp("variants") / "out")
+
+    def condition(study):
+        model = mse.condition(small_data, study, trials="x", out=out)["x"]
+        assert model.converged, model.failure
+        return model
+
+    return condition
+
+
+@pytest.fixture(scope="session")
+def outcome(condition):
+    """The results of a trial with some settings."""
+
+    def outcome(settings, rule="constant", replicates=25, base="1-A-I"):
+        study = varied(settings, base)
+        results = mse.project({"x": condition(study)}, study, mp=rule, replicates=replicates)
+        assert results.failure.item() == ""
+        return results.isel(trial=0, mp=0)
+
+    return outcome
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@ import json
 import re
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -222,10 +221,13 @@ def test_the_template_is_checked_and_never_overwritten(tmp_path):
     assert bluefin("example", tmp_path / "mine").exit_code == 2
 
 
-def test_the_template_shows_every_setting_at_its_default(tmp_path):
+def test_the_template_holds_the_examples_study_and_valid_suggestions(tmp_path):
     bluefin("example", tmp_path)
-    shown = tomllib.loads(re.sub(r"(?m)^# (\w+ = )", r"\1", (tmp_path / "study.toml").read_text()))
-    study = Study.model_validate(shown)
-    assert study.model_dump(exclude_unset=True) == mse.load_study().model_dump()
+    study = mse.load_study(data=tmp_path)
     assert study.projection.interim_tac == {"East": 19_300, "West": 2000}
     assert study.projection.allocation_years == (2012, 2013, 2014)
+    template = tmp_path / "study.toml"
+    template.write_text(re.sub(r"(?m)^# ([\w.]+ = |\[)", r"\1", template.read_text()))
+    done = bluefin("check", "--data", tmp_path, "--trials", "all")
+    assert done.exit_code == 0, done.stderr
+    assert "2-A-I+gravity" in done.stdout

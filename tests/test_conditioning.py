@@ -3,33 +3,31 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from conftest import shared
-from om.shift import fit_curve
+from conftest import shared, stocks_of
 from scipy.special import expit, logit
 from scipy.stats import multinomial, norm
-from trials.reference import parent_of, reference_set
 
 import mse
 from data import schema
 from om.fit import fit
+from om.future_recruitment import fit_curve
 from om.likelihood import evaluate, objective_and_gradient
-from om.movement import open_transitions
 from om.optimiser import minimise
 from om.parameters import flatten
 from om.problem import build_problem
 from om.recruitment import Curve
 from om.settings import Conditioning, Priors
 from om.simulation import simulate, with_deviations
+from om.transitions import open_transitions
+from trials.case import make_cases
 from trials.study import Study
 
-BASE = reference_set()["1-A-I"].stocks
+BASE = stocks_of("1-A-I")
 
 
 @pytest.mark.parametrize("trial", ["1-A-I", "2-B-III"])
 def test_gradients_match_differences(small_data, truth, trial):
-    problem, _ = build_problem(
-        small_data, reference_set()[trial].stocks, Conditioning(), np.array([3e5, 4e4])
-    )
+    problem, _ = build_problem(small_data, stocks_of(trial), Conditioning(), np.array([3e5, 4e4]))
     point = flatten(truth.parameters)
     point += np.random.default_rng(0).normal(0, 0.1, len(point))
     differences = [
@@ -42,7 +40,7 @@ def test_gradients_match_differences(small_data, truth, trial):
 
 @pytest.mark.parametrize("trial", ["1-A-I", "2-A-II"])
 def test_an_unfished_stock_stays_at_equilibrium(truth, trial):
-    problem, _ = build_problem(truth.design, reference_set()[trial].stocks, Conditioning())
+    problem, _ = build_problem(truth.design, stocks_of(trial), Conditioning())
     problem = replace(problem, catch=0 * problem.catch, recruitment_sd=1e-9)
     parameters = truth.parameters._replace(
         log_initial_f=np.full(2, -99.0), log_unfished_recruitment=np.full((2, 2), np.log(1000))
@@ -159,12 +157,14 @@ def test_a_fit_does_not_depend_on_which_other_trials_run(small_data, models):
     np.testing.assert_array_equal(alone.estimate, models["2-A-I"].estimate)
 
 
-def test_the_reference_set_is_18_trials_from_12_fits():
-    trials = reference_set()
+def test_the_reference_set_is_18_trials_from_12_fits(small_data):
+    trials = {case.trial.name: case.fit for case in make_cases(Study(), small_data, ["reference"])}
     assert list(trials) == [f"{r}-{a}-{m}" for r in "123" for a in "AB" for m in ["I", "II", "III"]]
-    assert len({str(trial.without("shift")) for trial in trials.values()}) == 12
-    parents = {name: parent_of(trials[name]).name for name in ["3-B-II", "2-B-III", "2-A-III"]}
-    assert parents == {"3-B-II": "1-B-II", "2-B-III": "2-A-III", "2-A-III": "1-A-I"}
+    assert len({str(fit.describe()) for fit in trials.values()}) == 12
+    assert trials["3-B-II"] == trials["1-B-II"]
+    for child, parent in {"2-B-III": "2-A-III", "2-A-III": "1-A-I"}.items():
+        assert trials[child].parent == trials[parent]
+    assert trials["1-A-I"].parent is None
 
 
 def test_recruitment_3_keeps_the_history_of_1_and_shifts_both_curves(models):
@@ -182,11 +182,8 @@ def test_recruitment_3_keeps_the_history_of_1_and_shifts_both_curves(models):
 def test_a_curve_fitted_afterwards_recovers_the_one_behind_the_recruitments():
     ssb = np.linspace(5, 90, 400)
     recruits = 0.8 * 500 * 0.75 * ssb / (0.2 * 100 * 0.25 + 0.55 * ssb) * np.exp(-(0.05**2) / 2)
-    period = xr.Dataset({"parent_ssb": ("year", ssb), "recruitment": ("year", recruits)})
-    curve, faults = fit_curve(
-        Curve(300.0, 60.0, False, 0.6, 0.25), period, True, Conditioning(priors=Priors(recruitment_sd=0.05))
-    )
-    assert not faults
+    start, settings = Curve(300.0, 60.0, False, 0.6, 0.25), Conditioning(priors=Priors(recruitment_sd=0.05))
+    curve = fit_curve(start, ssb, np.log(recruits), ssb > 0, "estimated", settings)
     assert [curve.unfished_recruitment, curve.unfished_ssb, curve.steepness] == pytest.approx(
         [500, 100, 0.75], rel=1e-3
     )

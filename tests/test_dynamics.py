@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
+from conftest import stocks_of
 from scipy.optimize import brentq
-from trials.reference import reference_set
 
 from om import life_history, selectivity
 from om.dynamics import Population, given_mortality, move, run_year
 from om.equilibrium import equilibrium
 from om.fishing import Demand, take_catch
-from om.movement import movement_matrix
+from om.movement import movement_design, movement_matrix
 from om.recruitment import Curve, equilibrium_depletion, expected_recruitment, recruitment
 from om.reference_points import Schedules, dynamic_unfished_ssb, fished_equilibrium
 
@@ -22,9 +22,8 @@ def random_population(subyears, stocks, areas, ages, spawning):
 def test_movement_conserves_fish_and_keeps_closed_routes_closed():
     random = np.random.default_rng(0)
     is_open = (random.random((2, 4, 5, 5)) < 0.5) & ~np.eye(5, dtype=bool)
-    matrix = np.asarray(
-        movement_matrix(random.normal(0, 3, is_open.sum()), np.flatnonzero(is_open), is_open.shape)
-    )
+    design = movement_design(is_open, False, np.zeros(1, dtype=int))
+    matrix = np.asarray(movement_matrix(random.normal(0, 3, is_open.sum()), design))[:, 0]
     numbers = random.uniform(0, 1000, (2, 5, 7))
     moved = move(numbers, matrix[:, 1, :, :, None])
     np.testing.assert_allclose(moved.sum(axis=1), numbers.sum(axis=1), rtol=1e-13)
@@ -110,7 +109,7 @@ def test_fish_grow_from_the_start_of_the_spawning_subyear():
 
 
 def test_life_history_is_table_8_2():
-    east, west = (reference_set()["1-A-I"].stocks[name] for name in ["East", "West"])
+    east, west = (stocks_of("1-A-I")[name] for name in ["East", "West"])
     for stock, ages, printed in [
         (west, np.arange(6, 15), [0.13, 0.2, 0.3, 0.43, 0.57, 0.7, 0.8, 0.87, 0.92]),
         (east, np.arange(2, 8), [0.04, 0.13, 0.35, 0.65, 0.87, 0.96]),
@@ -118,7 +117,7 @@ def test_life_history_is_table_8_2():
         np.testing.assert_allclose(
             life_history.maturity_at_age(ages, **dict(stock.maturity)), printed, atol=0.005
         )
-    mortality = life_history.mortality_at_age(np.array([1, 2, 5, 6, 9, 10, 30]), east.natural_mortality)
+    mortality = life_history.listed_at_age(np.array([1, 2, 5, 6, 9, 10, 30]), east.natural_mortality)
     np.testing.assert_array_equal(mortality, [0.49, 0.24, 0.24, 0.2, 0.13, 0.1, 0.1])
 
 

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from conftest import decisions
 
 import mp
 import mse
 from mse.statistics import shortfall_share
-from trials.study import Management, Projection, Study
+from trials.settings import Management, Projection
+from trials.study import Study
 
 NO_NOISE = Study(projection=Projection(recruitment_sd=0))
 
@@ -59,13 +61,8 @@ def test_limits_hold_under_an_erratic_rule(models):
 
 
 def test_no_procedure_sees_data_later_than_two_years_back(models):
-    seen = []
-
-    def spy(obs):
-        seen.append(obs)
-        return obs.tac
-
-    results = project(models, "1-A-I", spy, replicates=1).isel(replicate=0)
+    seen, _ = decisions(models["1-A-I"], Study())
+    results = project(models, "1-A-I", "constant", replicates=1).isel(replicate=0)
     assert [obs.year for obs in seen] == list(range(2017, 2047, 2))
     for obs in seen:
         assert obs.years.tolist() == list(range(1978, obs.year - 1))
@@ -113,7 +110,7 @@ def test_an_unfished_projection_stays_at_equilibrium(models):
     alive[:, -1] /= 1 - np.exp(-mortality[:, -1])
     survivors = last.curve_unfished_recruitment.values[:, None] * alive * np.exp(-mortality / 2)
     model.survivors.values[:] = survivors[:, None] * model.recruit_share.values[:, :, None]
-    model.ssb.values[-1] = last.curve_unfished_ssb.values
+    model.spawners.values[-1] = last.curve_unfished_ssb.values
     results = project({"2-A-I": model}, "2-A-I", "zero", study)
     np.testing.assert_allclose(results.ssb, results.ssb_unfished, rtol=1e-10)
 
@@ -145,7 +142,7 @@ def test_indices_carry_the_residual_error_of_the_fit(models):
 def test_the_three_youngest_ages_start_with_error(models, age, expected_sd):
     model = models["1-A-I"].copy(deep=True)
     model.maturity.values[:] = model.age.values == age + 1  # Next year's spawners are then just that cohort.
-    model.curve_unfished_ssb.values[:] /= 1000
+    model.ssb_per_recruit.values[:] /= 1000
     study = Study(projection=Projection(interim_tac={"East": 0, "West": 0}))
     ssb = project({"1-A-I": model}, "1-A-I", "zero", study, replicates=400).ssb.sel(year=2016)
     np.testing.assert_allclose(np.log(ssb).std("replicate"), expected_sd, atol=0.05)

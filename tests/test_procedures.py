@@ -5,7 +5,7 @@ import pytest
 
 import mp
 from mp.decision import ProcedureError, Records, decide
-from mp.limits import Limits, apply_limits
+from mp.limits import Limits, limit_steps
 
 WEST = Limits(np.array([200.0]), np.array([0.15]), np.array([6000.0]))
 
@@ -39,7 +39,9 @@ def observation(*series, first_year=2012):
     ],
 )
 def test_limits_worked_on_paper(in_force, proposed, expected):
-    assert apply_limits(np.array([proposed]), np.array([in_force]), WEST).item() == pytest.approx(expected)
+    assert limit_steps(np.array([proposed]), np.array([in_force]), WEST)["cap"].item() == pytest.approx(
+        expected
+    )
 
 
 def test_index_ratio_worked_on_paper():

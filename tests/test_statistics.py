@@ -24,6 +24,8 @@ def results_of(catch, ssb=None, no_catch=1.0, unfished=1.0, weights=(1.0,)):
             "ssb_no_catch": (["trial", "replicate", "year", "stock"], filled(no_catch)),
             "ssb_unfished": (["trial", "replicate", "year", "stock"], filled(unfished)),
             "trial_weight": ("trial", list(weights)),
+            "has_stock": (["trial", "stock"], [[True]] * len(weights)),
+            "has_region": (["trial", "region"], [[True]] * len(weights)),
             "failure": (["trial", "mp"], [[""]] * len(weights)),
         },
         {

@@ -23,7 +23,6 @@ Value = TypeVar("Value")
 ByName = Annotated[
     dict[str, Value],
     BeforeValidator(lambda given: given if isinstance(given, dict) else {ALL: given}),
-    Field(default_factory=dict),
 ]
 Groups = dict[str, tuple[str, ...]]
 Off = Literal["none"]
@@ -44,8 +43,8 @@ class Structure(Settings):
 
 
 class Overcatch(Whole):
-    share: ByName[NotNegative]  # of the region's last catch
-    tonnes: ByName[NotNegative]
+    share: ByName[NotNegative] = Field(default_factory=dict)  # of the region's last catch
+    tonnes: ByName[NotNegative] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
@@ -59,7 +58,7 @@ class Change(Whole):
 
 
 class MinimumSize(Change):
-    cm: ByName[NotNegative]  # by fleet
+    cm: ByName[NotNegative] = Field(default_factory=dict)  # by fleet
 
 
 class Distribution(Change):
@@ -72,9 +71,9 @@ class Allocation(Change):
 
 class Projection(Settings):
     allocation_years: tuple[StrictInt, ...] | None = None  # the last three catch years
-    interim_tac: ByName[NotNegative]  # by region; else the last catch
-    recruitment_sd: ByName[NotNegative | Estimated]  # by stock
-    recruitment_autocorrelation: ByName[Correlation | Estimated]
+    interim_tac: ByName[NotNegative] = Field(default_factory=dict)  # by region; else the last catch
+    recruitment_sd: ByName[NotNegative | Estimated] = Field(default_factory=dict)  # by stock
+    recruitment_autocorrelation: ByName[Correlation | Estimated] = Field(default_factory=dict)
     overcatch: Overcatch | Off = "none"
     minimum_size: MinimumSize | Off = "none"
     distribution: Distribution | Off = "none"
@@ -84,13 +83,13 @@ class Projection(Settings):
 class Observation(Settings):
     """Section 7. Tables are by series."""
 
-    index_sd: ByName[NotNegative | Estimated]
+    index_sd: ByName[NotNegative | Estimated] = Field(default_factory=dict)
     index_sd_from: str | None = None  # the trial whose fit gives every estimated one
-    autocorrelation: ByName[Correlation | Estimated]
+    autocorrelation: ByName[Correlation | Estimated] = Field(default_factory=dict)
     correlation: Annotated[StrictFloat, Field(ge=0, le=1)] | Estimated = 0.0
-    bias_years: ByName[Annotated[StrictInt, Field(ge=0)]]
-    power: ByName[Positive]
-    missing: ByName[Fraction]
+    bias_years: ByName[Annotated[StrictInt, Field(ge=0)]] = Field(default_factory=dict)
+    power: ByName[Positive] = Field(default_factory=dict)
+    missing: ByName[Fraction] = Field(default_factory=dict)
     creep: Annotated[StrictFloat, Field(gt=-1, lt=1)] = 0.0
     lengths: StrictBool = False
     fish_measured: Count = 200
@@ -101,13 +100,13 @@ class Management(Settings):
 
     regions: Groups | Literal["three"] | Off = "none"
     interval: Annotated[StrictInt, Field(ge=1, le=4)] = 2
-    cap: ByName[Cap]
-    minimum_change: ByName[NotNegative]
-    maximum_change: ByName[Fraction]
-    cut_threshold: ByName[NotNegative]
-    deeper_cut: ByName[Fraction]
-    least_rise: ByName[NotNegative]
-    series: ByName[tuple[str, ...] | Literal["all"]]
+    cap: ByName[Cap] = Field(default_factory=dict)
+    minimum_change: ByName[NotNegative] = Field(default_factory=dict)
+    maximum_change: ByName[Fraction] = Field(default_factory=dict)
+    cut_threshold: ByName[NotNegative] = Field(default_factory=dict)
+    deeper_cut: ByName[Fraction] = Field(default_factory=dict)
+    least_rise: ByName[NotNegative] = Field(default_factory=dict)
+    series: ByName[tuple[str, ...] | Literal["all"]] = Field(default_factory=dict)
     other_series: StrictBool = False
 
 
