@@ -126,7 +126,7 @@ def stocks_of(dataset: xr.Dataset, variable: str) -> np.ndarray:
 
 def with_regions(dataset: xr.Dataset, region_of_area: list[str]) -> xr.Dataset:
     redrawn = dataset["region_of_area"].copy(data=np.array(region_of_area))
-    return dataset.assign(region_of_area=redrawn).assign_coords(region=np.unique(region_of_area))
+    return dataset.drop_dims("region").assign(region_of_area=redrawn, region=np.unique(region_of_area))
 
 
 def region_areas(dataset: xr.Dataset) -> xr.DataArray:

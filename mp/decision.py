@@ -2,8 +2,9 @@
 
 import traceback
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class Records:
     first_decision: int
     lengths: Mapping[tuple[str, str], np.ndarray] = field(default_factory=dict)  # (replicate, year, length)
     length_classes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    first_replicate: int | None = 1  # the number of the first, for messages; None for real data
+    notes: list[tuple[str, str, Any]] | None = None  # where to keep the steps that rules name
 
 
 def decide(rules: Rules, records: Records, year: int, in_force: np.ndarray, limits: Limits) -> np.ndarray:
@@ -43,7 +46,12 @@ def decision_steps(
 ) -> dict[str, np.ndarray]:
     """What the rule proposes, then the TAC after each limit."""
     if isinstance(rules, Mapping):
-        each = [_propose(rules[region], records, year, in_force) for region in records.regions]
+        each = []
+        for region in records.regions:
+            own = None if records.notes is None else list(records.notes[:0])
+            each.append(_propose(rules[region], replace(records, notes=own), year, in_force))
+            if records.notes is not None:
+                records.notes.extend(note for note in own or [] if note[0] == region)
         proposed, rule = np.diagonal(each, axis1=0, axis2=2), rules[records.regions[0]]
     else:
         proposed, rule = _propose(rules, records, year, in_force), rules
@@ -83,11 +91,12 @@ def observe(records: Records, year: int, in_force: np.ndarray, replicate: int | 
         first_year=records.first_decision,
         lengths=lengths,
         length_classes=records.length_classes.copy(),
+        _notes=records.notes,
     )
 
 
 def _ask(rule: Rule, records: Records, year: int, in_force: np.ndarray, replicate: int | slice) -> np.ndarray:
-    where = f"in {year}, replicate {replicate + 1}" if isinstance(replicate, int) else f"in {year}"
+    where = f"in {year}" + (_numbered(records, replicate) if isinstance(replicate, int) else "")
     obs = observe(records, year, in_force, replicate)
     try:
         answer = rule(obs)
@@ -110,12 +119,16 @@ def _ask(rule: Rule, records: Records, year: int, in_force: np.ndarray, replicat
         proposed[..., position] = tac
     if len(faulty := np.argwhere(~(np.isfinite(proposed) & (proposed >= 0)))):
         *row, position = faulty[0]
-        where += f", replicate {row[0] + 1}" if row else ""
+        where += _numbered(records, row[0]) if row else ""
         raise ProcedureError(
             f"{where}, it returned {proposed[tuple(faulty[0])]:g} for {records.regions[position]}. "
             "A TAC is a finite number of tonnes, zero or more"
         )
     return proposed
+
+
+def _numbered(records: Records, row: int) -> str:
+    return "" if records.first_replicate is None else f", replicate {records.first_replicate + row}"
 
 
 def describe(error: BaseException) -> str:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+Value = TypeVar("Value")
 DATA_LAG = 2  # years from the last data to the first year of the TAC that they set
 
 
@@ -29,6 +30,13 @@ class Observation:
     # rule declares that it needs them, or the study turns them on.
     lengths: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     length_classes: np.ndarray = field(default_factory=lambda: np.zeros(0))  # lower bounds in cm
+    _notes: list[tuple[str, str, Any]] | None = field(default=None, repr=False)
+
+    def note(self, region: str, step: str, value: Value) -> Value:
+        """Name a step of the calculation, for advice to show. It returns `value`, and does nothing in a projection."""
+        if self._notes is not None:
+            self._notes.append((region, step, value))
+        return value
 
 
 Rule = Callable[[Observation], Mapping[str, Any]]

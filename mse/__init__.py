@@ -4,9 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mse.interface import InputError, condition, load_data, load_study, project, summarise
+    from mse.interface import *  # noqa: F403
 
-__all__ = ["InputError", "condition", "load_data", "load_study", "project", "summarise"]
+__all__ = [  # noqa: F405
+    "FailureWarning",
+    "InputError",
+    "ProcedureError",
+    "advise",
+    "condition",
+    "load_data",
+    "load_models",
+    "load_results",
+    "load_study",
+    "plot",
+    "project",
+    "summarise",
+    "tune",
+]
 
 
 def __getattr__(name: str) -> Any:
@@ -14,3 +28,7 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         return getattr(import_module("mse.interface"), name)
     raise AttributeError(f"module 'mse' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

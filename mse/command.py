@@ -1,6 +1,7 @@
 """The `bluefin` command: its options, and its exit status."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,11 @@ import click
 
 from data.errors import InputError
 
-BAD_INPUT = 2
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+RULES = (
+    "zero, constant, target-slope, index-ratio, mean-length, surplus-production, perfect-umsy, "
+    "a label of the study, or file.py:function"
+)
 PATH = click.Path(path_type=Path)
 
 
@@ -35,21 +40,37 @@ trials_option = click.option(
     callback=_names,
     help="Names such as 1-A-I or 1-A-I+creep, or reference, robustness or all.  [default: reference]",
 )
-workers_option = click.option(
-    "--workers", type=click.IntRange(min=1), help="Local processes.  [default: the machine's cores]"
-)
+replicates_option = click.option("--replicates", type=int, help="Simulations of each trial.  [default: 200]")
+seed_option = click.option("--seed", type=int, help="Seed of the random numbers.  [default: 1]")
 out_option = click.option(
     "--out", type=PATH, default="results", show_default=True, help="The folder for results."
 )
+one_rule_option = click.option("--mp", metavar="RULE", required=True, help=f"{RULES}.")
 
 
-def _do(job: str, **options: Any) -> None:
+def work_options(command: Callable[..., None]) -> Callable[..., None]:
+    workers = click.option(
+        "--workers", type=click.IntRange(min=1), help="Local processes.  [default: the machine's cores]"
+    )
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="A running dask cluster, as tcp://HOST:PORT."
+    )
+    return workers(scheduler(out_option(command)))
+
+
+def _do(module: str, job: str, **options: Any) -> None:
     try:
         # Imported here, so that --help does not wait for JAX.
-        sys.exit(getattr(import_module("mse.jobs"), job)(**options))
-    except InputError as error:
-        click.echo(f"Error: {error}", err=True)
-        sys.exit(BAD_INPUT)
+        from mp.decision import ProcedureError
+        from mse.folder import WriteError
+
+        sys.exit(getattr(import_module(f"mse.jobs.{module}"), job)(**options))
+    except KeyboardInterrupt:
+        click.echo("Stopped. The same command carries on from what is finished.", err=True)
+        sys.exit(INTERRUPTED)
+    except (InputError, ProcedureError, WriteError) as error:
+        click.echo(f"Error: {str(error).removesuffix('.')}.", err=True)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -57,7 +78,7 @@ def _do(job: str, **options: Any) -> None:
 def main() -> None:
     """Management strategy evaluation for Atlantic bluefin tuna.
 
-    Exit status: 0 done; 1 a fit or a procedure failed, and all the rest was written; 2 bad input.
+    Exit status: 0 done; 1 a fit, a procedure or a tuning failed, and all the rest was written; 2 bad input.
     """
 
 
@@ -70,30 +91,33 @@ def main() -> None:
     metavar="A,B",
     multiple=True,
     callback=_names,
-    help="zero, constant, target-slope, index-ratio, or file.py:function.  "
-    "[default: constant,target-slope,index-ratio]",
+    help=f"{RULES}.  [default: constant,target-slope,index-ratio]",
 )
-@click.option("--replicates", type=int, help="Simulations of each trial.  [default: 200]")
-@click.option("--seed", type=int, help="Seed of the random numbers.  [default: 1]")
-@workers_option
-@out_option
-def run(**options: Any) -> None:
+@replicates_option
+@seed_option
+@work_options
+def run(data: Path | None, study_file: Path | None, **options: Any) -> None:
     """Condition, project, summarise and report.
 
     What --out already holds for the same inputs is reused.
     """
-    _do("run", **options)
+    from mse import stamp
+
+    inputs = stamp.inputs_of(data, study_file, options)
+    if (printed := stamp.recall(options["out"], inputs)) is not None:
+        click.echo(f"{printed}Nothing has changed since the last run.")
+    else:
+        _do("evaluation", "run", data=data, study_file=study_file, inputs_hash=inputs, **options)
 
 
 @main.command()
 @data_option
 @study_option
 @trials_option
-@workers_option
-@out_option
+@work_options
 def condition(**options: Any) -> None:
     """Only fit the operating models."""
-    _do("condition", **options)
+    _do("evaluation", "condition", **options)
 
 
 @main.command()
@@ -102,11 +126,86 @@ def condition(**options: Any) -> None:
 @trials_option
 def check(**options: Any) -> None:
     """Read the data and print what was understood."""
-    _do("check", **options)
+    _do("evaluation", "check", **options)
 
 
 @main.command()
 @click.argument("folder", type=PATH)
 def example(folder: Path) -> None:
     """Write the built-in data and study.toml as a template."""
-    _do("example", folder=folder)
+    _do("evaluation", "example", folder=folder)
+
+
+@main.command()
+@click.argument("out", metavar="DIR", type=PATH, default="results")
+def report(out: Path) -> None:
+    """Make the report and the tables again from stored results."""
+    _do("evaluation", "report", out=out)
+
+
+@main.command()
+@one_rule_option
+@click.option(
+    "--target",
+    metavar="STATISTIC=VALUE",
+    required=True,
+    multiple=True,
+    help="Such as PGK=0.6, LD.p15=0.4 or Br30=East:1.2,West:1.3. Several, or PGK=0.5,0.6,0.7, give a frontier.",
+)
+@click.option(
+    "--parameter",
+    metavar="NAME",
+    help="The one to vary, or East=NAME,West=NAME.  [default: the rule's own choice]",
+)
+@click.option(
+    "--bounds", metavar="LOW,HIGH", help="Where to seek it.  [default: within 20 times its starting value]"
+)
+@click.option("--lift-caps", is_flag=True, help="Tune, and write the study, without caps on the TACs.")
+@data_option
+@study_option
+@trials_option
+@replicates_option
+@seed_option
+@work_options
+def tune(**options: Any) -> None:
+    """Tune a rule to a target in all regions at once, and write tuned.toml."""
+    _do("decisions", "tune", **options)
+
+
+@main.command()
+@one_rule_option
+@click.option("--year", type=int, required=True, help="The first year of the new TACs.")
+@click.option(
+    "--tac", metavar="REGION=TONNES,...", required=True, help="The TACs in force, as West=2726,East=40570."
+)
+@click.option(
+    "--first-year",
+    type=int,
+    help="The year of the rule's first decision, which fixes its reference years.  [default: as in the earlier results, else --year]",
+)
+@data_option
+@study_option
+@click.option(
+    "--out",
+    type=PATH,
+    help="A folder of earlier results, to check new data against.  [default: results, if it has any]",
+)
+def advise(**options: Any) -> None:
+    """Apply a rule to real data, and show each step to the next TACs."""
+    _do("decisions", "advise", **options)
+
+
+@main.command()
+@data_option
+@study_option
+@click.option(
+    "--trials", metavar="NAME", multiple=True, callback=_names, help="One trial.  [default: the first]"
+)
+@click.option("--peels", default=5, show_default=True, help="Years of the retrospective.")
+@click.option("--restarts", default=6, show_default=True, help="Fits from jittered values.")
+@click.option("--simulations", default=20, show_default=True, help="Data sets of the self-test.")
+@seed_option
+@work_options
+def diagnose(**options: Any) -> None:
+    """Test one operating model: profile, retrospective, restarts and self-test."""
+    _do("diagnosis", "diagnose", **options)

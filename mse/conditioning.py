@@ -8,7 +8,9 @@ import xarray as xr
 
 from data import schema
 from mse import storage
+from mse.folder import CACHE, prepare_folder
 from mse.index_error import CENTRAL_SD
+from mse.sources import inputs_hash
 from mse.workers import Task, Workers
 from om.draws import finish, problem_of
 from om.fit import fit
@@ -17,7 +19,7 @@ from om.posterior import Chain, run_chain
 from om.settings import Conditioning, StockHypothesis, Uncertainty
 from trials.case import Case, Fit, model_settings
 
-SOURCES = ("data", "data/regroup", "om")
+SOURCES = ("data", "om")
 
 
 def condition_trials(
@@ -37,7 +39,7 @@ def condition_trials(
     for key, outcome in workers.run("Conditioning", work.tasks, work.known):
         failed = isinstance(outcome, BaseException)
         if key in work.fit_paths and not failed:
-            storage.save(outcome.assign_attrs(work.provenance), work.fit_paths[key])
+            storage.save(outcome.assign_attrs(work.fit_paths[key][1]), work.fit_paths[key][0])
         if key not in pending:
             continue
         case, attributes = pending[key]
@@ -62,20 +64,19 @@ class _Work:
 
     def __init__(self, data_hash: str, out: Path | None) -> None:
         self.data_hash, self.out = data_hash, out
-        self.provenance = {"format_version": storage.FORMAT_VERSION}
         self.tasks: dict[Hashable, Task] = {}
         self.known: dict[Hashable, xr.Dataset] = {}
-        self.fit_paths: dict[Hashable, Path] = {}
+        self.fit_paths: dict[Hashable, tuple[Path, dict[str, Any]]] = {}  # with their attributes
         if out is not None:
-            storage.prepare_folder(out / "oms")
-            storage.prepare_folder(out / storage.CACHE)
+            prepare_folder(out / "oms")
+            prepare_folder(out / CACHE)
 
     def attributes(self, case: Case) -> dict[str, Any]:
         settings, central = model_settings(case.assumed), case.index_sd_source
         inputs = self._hash(case.fit), settings, central and self._hash(central.fit)
         return storage.provenance(settings, self.data_hash, case.observations.attrs["simulated"]) | {
             "trial": case.trial.name,
-            "inputs_hash": storage.inputs_hash(SOURCES, *inputs),
+            "inputs_hash": inputs_hash(SOURCES, *inputs),
         }
 
     def add_model(self, case: Case) -> Hashable:
@@ -93,18 +94,21 @@ class _Work:
         return "model", case.trial.name
 
     def _hash(self, spec: Fit) -> str:
-        return storage.inputs_hash(SOURCES, self.data_hash, spec.describe())
+        return inputs_hash(SOURCES, self.data_hash, spec.describe())
 
     def _add_fit(self, spec: Fit, observations: xr.Dataset) -> Hashable:
         key = self._hash(spec)
         if key in self.tasks or key in self.known:
             return key
         if self.out is not None:
-            path = self.out / storage.CACHE / f"fit-{key[:32]}.nc"
+            path = self.out / CACHE / f"fit-{key[:32]}.nc"
             if (stored := storage.load_if_present(path)) is not None:
                 self.known[key] = stored
                 return key
-            self.fit_paths[key] = path
+            self.fit_paths[key] = (
+                path,
+                storage.provenance(spec.describe()[0], self.data_hash, observations.attrs["simulated"]),
+            )
         after = (self._add_fit(spec.parent, observations),) if spec.parent else ()
         self.tasks[key] = Task(fit, (observations, spec.stocks, spec.conditioning), after)
         return key

@@ -1,34 +1,69 @@
-"""Statistics as text, the same in the terminal and in the report."""
+"""Numbers and names as text, the same in the terminal, the pages and the workbook."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import math
 
 import numpy as np
 import xarray as xr
 
 from data import schema
+from mse.statistics import PROBABILITY, STATISTICS, usual_summary
 
 FAILED_MARK = "FAILED"
-
-
-class Row(NamedTuple):
-    statistic: str
-    meaning: str
-    applies_to: str
-    cells: list[tuple[str, str]]  # for each procedure, the median and the 5-95% range
+LEVELS = {"p5": "5%", "p15": "15%", "p50": "median", "p95": "95%", "mean": "mean"}
+COMPONENTS = {
+    "catch_rate": "catch rates",
+    "survey": "surveys",
+    "length": "lengths",
+    "tag": "tags",
+    "tag_unknown": "tags of unknown origin",
+    "seasonal": "seasonal prior",
+    "ssb_priors": "priors on biomass",
+    "held_ssb": "held abundance",
+}
 
 
 def number(value: float, units: str) -> str:
-    if np.isnan(value):
+    if math.isnan(value):
         return "n/a"
-    return f"{value:,.0f}" if units == "t" else f"{value:.2f}"
+    return format(value, {"t": ",.0f", "%": ".1f", PROBABILITY: ".3f"}.get(units, ".2f"))
+
+
+def rounded(value: float, units: str) -> str:
+    """For a headline: three significant digits of tonnes, and whole percentages."""
+    if math.isnan(value):
+        return "n/a"
+    if units == PROBABILITY:  # Only a certainty may read as one.
+        return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 - 1e-9 else f"{value:.0%}"
+    return number(float(f"{value:.3g}") if units == "t" else value, units)
+
+
+def error(value: float, units: str) -> str:
+    if math.isnan(value):
+        return "n/a"
+    return (
+        f"{100 * value:.1f} points"
+        if units == PROBABILITY
+        else format(value, {"t": ",.0f", "%": ".2f"}.get(units, ".3f"))
+    )
 
 
 def share(fraction: float) -> str:
     """A rare event must not read as one that never happens."""
-    if np.isnan(fraction):
-        return "n/a"
     return "<0.1%" if 0 < fraction < 0.001 else f"{fraction:.1%}"
+
+
+def title(name: str) -> str:
+    statistic = STATISTICS[name]
+    return statistic.title + (f" ({statistic.units})" if statistic.units in {"t", "%"} else "")
+
+
+def heading(name: str) -> str:
+    """The title of a statistic's usual figure."""
+    return title(name) + " (15th percentile)" * (usual_summary(name) == "p15")
+
+
+def component(name: str) -> str:
+    return COMPONENTS.get(name, name)
 
 
 def procedure_headings(summary: xr.Dataset, trials: str | np.ndarray) -> list[str]:
@@ -39,31 +74,22 @@ def procedure_headings(summary: xr.Dataset, trials: str | np.ndarray) -> list[st
     ]
 
 
-def statistic_rows(summary: xr.Dataset, trial: str, statistics: Iterable[str]) -> list[Row]:
-    rows = []
-    for name in statistics:
-        table = summary.sel(trial=trial, statistic=name)
-        units = table["statistic_units"].item()
-        meaning = table["meaning"].item() + (" (t)" if units == "t" else "")
-        low, median, high = (
-            table[level].transpose("applies_to", "mp").values for level in ["p5", "p50", "p95"]
-        )
-        for position in np.flatnonzero(table["applies"].values):
-            cells = [
-                (
-                    number(middle, units),
-                    "" if np.isnan(middle) else f"({number(lower, units)}-{number(upper, units)})",
-                )
-                for lower, middle, upper in zip(low[position], median[position], high[position], strict=True)
-            ]
-            rows.append(Row(name, meaning, str(table["applies_to"].values[position]), cells))
-    return rows
-
-
 def pool_description(results: xr.Dataset) -> str:
-    trials, first = schema.labels(results, "trial"), results.attrs["first_tac_year"]
-    pooled = f"Trial {trials[0]}" if len(trials) == 1 else f"{len(trials)} trials pooled"
-    return f"{pooled}, {results.sizes['replicate']} replicates, {first}-{results['year'].values[-1]}"
+    trials = results["trial"].values[results["trial_weight"].values > 0]
+    return f"Trial {trials[0]} alone" if len(trials) == 1 else f"{len(trials)} reference trials pooled"
+
+
+def shortfalls(summary: xr.Dataset, trial: str) -> list[str]:
+    lines = []
+    for name, shares in zip(
+        schema.labels(summary, "mp"), summary["shortfall"].sel(trial=trial).values, strict=True
+    ):
+        regions = zip(schema.labels(summary, "region"), shares, strict=True)
+        if listed := " and ".join(
+            f"{share(value)} of years in the {region}" for region, value in regions if value > 0
+        ):
+            lines.append(f"Under {name}, there were too few fish to catch the TAC in {listed}.")
+    return lines
 
 
 def fit_cells(attributes: dict[str, float]) -> list[str]:

@@ -66,7 +66,7 @@ def index_errors(model: xr.Dataset, monitoring: Monitoring) -> IndexErrors:
 
 
 def index_multipliers(
-    errors: IndexErrors, monitoring: Monitoring, seed: int, replicates: int, years: int
+    errors: IndexErrors, monitoring: Monitoring, seed: int, replicates: range, years: int
 ) -> np.ndarray:
     """(replicate, series, year): what each expected index is multiplied by, and NaN where it goes missing."""
     normal = errors.mixing @ standard_normal(seed, replicates, "index", monitoring.series, years)

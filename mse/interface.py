@@ -1,21 +1,41 @@
-"""The functions that `import mse` offers."""
+"""The functions that `import mse` offers.
+
+`workers` is a number of local processes, a dask `Client`, or the address of a scheduler. A procedure is a
+built-in name, a label of the study, `file.py:function`, or a function.
+"""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from data.errors import InputError
+from data.errors import InputError, suggest
 from data.read import EXAMPLE, read_observations
+from mp.decision import ProcedureError as ProcedureError
+from mse import advice, storage
 from mse.conditioning import condition_trials
+from mse.folder import claimed
+from mse.messages import FailureWarning as FailureWarning
+from mse.messages import failures, fit_failure, warn_of
 from mse.procedures import Named, resolve_procedures
-from mse.results import project_trials
-from mse.statistics import summarise
+from mse.projecting import Projection, Store
+from mse.report import outlook
+from mse.report.charts import Figure
+from mse.report.digest import make_digest
+from mse.setups import set_up
+from mse.summary import POOLED, usual_views
+from mse.summary import summarise as summarise
+from mse.targets import parse_targets
+from mse.tuning import missed_targets, tune_procedure
 from mse.workers import Workers
 from trials.case import make_cases
-from trials.study import Study, read_study
+from trials.study import Study, read_study, validated
 
-__all__ = ["InputError", "condition", "load_data", "load_study", "project", "summarise"]
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def load_data(path: str | Path | None = None) -> xr.Dataset:
@@ -23,17 +43,31 @@ def load_data(path: str | Path | None = None) -> xr.Dataset:
     return read_observations(EXAMPLE if path is None else Path(path))
 
 
-def load_study(path: str | Path | None = None, *, data: str | Path | None = None) -> Study:
-    """Read the study file at `path`, else `study.toml` beside `data`, else give the baseline.
+def load_study(source: str | Path | dict[str, Any] | None = None, *, data: str | Path | None = None) -> Study:
+    """Read a study file, or a dict of its tables; else `study.toml` beside `data`; else give the baseline.
 
     With neither argument, it is the study of the built-in example.
     """
-    if path is not None:
-        return read_study(Path(path))
-    source = EXAMPLE if data is None else Path(data)
-    folder = source if source.is_dir() else source.parent
+    if isinstance(source, dict):
+        return validated(Study, source, "The study's ")
+    if source is not None:
+        return read_study(Path(source))
+    place = EXAMPLE if data is None else Path(data)
+    folder = place if place.is_dir() else place.parent
     beside = [file for file in sorted(folder.glob("*")) if file.name.lower() == "study.toml"]
     return read_study(beside[0]) if beside else Study()
+
+
+def load_models(out: str | Path) -> dict[str, xr.Dataset]:
+    """The operating models in an output folder, by trial name."""
+    if not (paths := sorted(Path(out, "oms").glob("[!.]*.nc"))):
+        raise InputError(f"{out}: holds no operating models. Make them with 'bluefin condition'.")
+    return {model.attrs["trial"]: model for model in map(storage.load, paths)}
+
+
+def load_results(out: str | Path) -> xr.Dataset:
+    """The results in an output folder."""
+    return storage.load(Path(out, "results.nc"))
 
 
 def condition(
@@ -42,13 +76,15 @@ def condition(
     *,
     trials: str | Sequence[str] | None = None,
     out: str | Path | None = None,
-    workers: int = 1,
+    workers: "int | str | Client" = 1,
 ) -> dict[str, xr.Dataset]:
-    """Fit operating models, by trial name. With `out`, they are stored in and reused from `out/oms`."""
+    """Fit operating models, by trial name. With `out`, they are stored in and reused from that folder."""
     study = study.with_options(trials=[trials] if isinstance(trials, str) else trials)
-    cases = make_cases(study, data, study.run.trials)
-    with Workers(workers) as pool:
-        return condition_trials(data, cases, None if out is None else Path(out), pool)
+    cases, folder = make_cases(study, data, study.run.trials), None if out is None else Path(out)
+    with Workers(workers) as pool, claimed(folder) if folder else nullcontext():
+        models = condition_trials(data, cases, folder, pool)
+    warn_of(map(fit_failure, models.values()))
+    return models
 
 
 def project(
@@ -58,9 +94,67 @@ def project(
     mp: Named | Sequence[Named] | Mapping[str, Named] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
-    workers: int = 1,
+    workers: "int | str | Client" = 1,
 ) -> xr.Dataset:
-    """Run the closed loop. A procedure is a built-in name, `file.py:function`, or a function."""
+    """Run the closed loop. A dict of procedures gives them their labels."""
+    study = study.with_options(replicates=replicates, seed=seed)
     procedures = resolve_procedures(study.run.mp if mp is None else mp, study)
+    setups = set_up(models, study, procedures)
     with Workers(workers) as pool:
-        return project_trials(models, study.with_options(replicates=replicates, seed=seed), procedures, pool)
+        results = Projection(setups, study, procedures, pool, Store()).in_memory()
+    warn_of(failures(results))
+    return results
+
+
+def tune(
+    models: Mapping[str, xr.Dataset],
+    study: Study,
+    *,
+    mp: Named,
+    target: str | Sequence[str],
+    parameter: str | None = None,
+    bounds: tuple[float, float] | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: "int | str | Client" = 1,
+) -> xr.Dataset:
+    """Find `value` (target, region): the parameter at which the rule meets each target, such as `"PGK=0.6"`."""
+    study = study.with_options(replicates=replicates, seed=seed)
+    [procedure], targets = (
+        resolve_procedures([mp], study),
+        parse_targets([target] if isinstance(target, str) else target),
+    )
+    with Workers(workers, progress=False) as pool:
+        tuned = tune_procedure(models, study, procedure, targets, parameter, bounds, pool)
+    warn_of(missed_targets(tuned))
+    return tuned
+
+
+def advise(
+    data: xr.Dataset,
+    study: Study,
+    *,
+    mp: Named,
+    year: int,
+    tac: Mapping[str, float],
+    first_year: int | None = None,
+    results: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """The `tac` from `year` on, given the TACs in force. With `results`, new index values are checked against them."""
+    [procedure] = resolve_procedures([mp], study)
+    return advice.advise(data, study, procedure, year, tac, first_year, results)
+
+
+def plot(results: xr.Dataset, kind: str = "ssb", *, trial: str = POOLED) -> Figure:
+    """A figure of the report, with a method `save`. What `tune` returns has the one kind `"frontier"`."""
+    if "target" in results.dims:
+        return outlook.frontier(results)
+    if trial not in (views := usual_views(results)):
+        raise InputError(f"The results have no trial '{trial}'. {suggest(trial, views)}")
+    if kind not in outlook.KINDS:
+        raise InputError(f"There is no figure '{kind}'. {suggest(kind, outlook.KINDS)}")
+    if not (figures := outlook.KINDS[kind](make_digest(results, [trial]), trial)):
+        raise InputError(f"These results have no trials for the figure '{kind}'. Run more of them.")
+    panels = [panel for figure in figures for panel in figure.panels]
+    title = "; then ".join(figure.title for figure in figures)
+    return replace(figures[0], title=title, panels=panels, warning=results.attrs["warning"])

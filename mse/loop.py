@@ -23,14 +23,17 @@ class Trajectories(NamedTuple):
     catch: np.ndarray
     unreported_catch: np.ndarray
     tac: np.ndarray
-    generated_index: np.ndarray
+    indices: np.ndarray
     u_over_u_msy: np.ndarray
     ssb_over_ssb_msy: np.ndarray
     ssb_unfished: np.ndarray
 
 
-def run_loop(world: World, rules: Rules | None, replicates: int, seed: int) -> Trajectories:
-    """Without rules it is the run without catch, in which nothing is taken from the first TAC year."""
+def run_loop(world: World, rules: Rules | None, replicates: range, seed: int) -> Trajectories:
+    """Without rules it is the run without catch, in which nothing is taken from the first TAC year.
+
+    A world of parameter draws must hold just those of `replicates`.
+    """
     plan, draws = world.plan, world.draws
     horizon, past = len(plan.years), len(world.years) - len(plan.years)
     regimes = yardsticks.in_force(draws.regimes, _shifted(world, replicates, seed))
@@ -42,7 +45,7 @@ def run_loop(world: World, rules: Rules | None, replicates: int, seed: int) -> T
     generated = [world.series.index(name) for name in plan.monitoring.series]
     records = _real_records(world, replicates)
 
-    states, tac = _starting_states(world, replicates, seed), np.tile(plan.interim_tac, (replicates, 1))
+    states, tac = _starting_states(world, replicates, seed), np.tile(plan.interim_tac, (len(replicates), 1))
     by_year = []
     for step, year in enumerate(plan.years.tolist()):
         if year in draws.futures:
@@ -67,7 +70,7 @@ def run_loop(world: World, rules: Rules | None, replicates: int, seed: int) -> T
         records.index[:, generated, past + step] = seen
         records.catch[..., past + step] = outcome.catch - unreported
         if outcome.catch_at_length is not None:
-            _measure_fish(world, records, outcome.catch_at_length, past + step, seed)
+            _measure_fish(world, records, outcome.catch_at_length, past + step, seed, replicates)
         rate = outcome.catch_by_stock / outcome.biomass / regimes.harvest_rate_msy[:, step]
         by_year.append((outcome.ssb, outcome.catch, unreported, tac, seen, rate))
     ssb, catch, unreported, tac, index, rate = (
@@ -77,10 +80,10 @@ def run_loop(world: World, rules: Rules | None, replicates: int, seed: int) -> T
     return Trajectories(ssb, catch, unreported, tac, index, rate, status, regimes.ssb_unfished)
 
 
-def _shifted(world: World, replicates: int, seed: int) -> np.ndarray:
+def _shifted(world: World, replicates: range, seed: int) -> np.ndarray:
     """(replicate, year, stock): true while a stock is in its other regime (section 5.III)."""
     year = world.plan.years - world.plan.first_tac_year + 1
-    shifted = np.zeros((replicates, len(year), len(world.stocks)), dtype=bool)
+    shifted = np.zeros((len(replicates), len(year), len(world.stocks)), dtype=bool)
     for stock, shift in enumerate(world.plan.shifts):
         if shift and shift.after_years:
             shifted[..., stock] = year > shift.after_years
@@ -91,17 +94,17 @@ def _shifted(world: World, replicates: int, seed: int) -> np.ndarray:
     return shifted
 
 
-def _starting_states(world: World, replicates: int, seed: int) -> projection.State:
+def _starting_states(world: World, replicates: range, seed: int) -> projection.State:
     if not world.point_estimate:  # A parameter draw carries its own error on the youngest ages.
         return world.draws.state
-    states = projection.State(*(np.repeat(values, replicates, axis=0) for values in world.draws.state))
+    states = projection.State(*(np.repeat(values, len(replicates), axis=0) for values in world.draws.state))
     normal = standard_normal(seed, replicates, "start", world.stocks, projection.UNCERTAIN_AGES)
     return projection.with_start_error(states, world.draws.recruitment_sd[..., None] * normal)
 
 
-def _real_records(world: World, replicates: int) -> Records:
+def _real_records(world: World, replicates: range) -> Records:
     def for_all(real: np.ndarray) -> np.ndarray:
-        return np.tile(real, (replicates, 1, 1))
+        return np.tile(real, (len(replicates), 1, 1))
 
     return Records(
         years=world.years,
@@ -113,17 +116,20 @@ def _real_records(world: World, replicates: int) -> Records:
         first_decision=world.plan.first_tac_year,
         lengths={fishery: for_all(real) for fishery, real in world.real_lengths.items()},
         length_classes=world.length_classes,
+        first_replicate=replicates.start + 1,
     )
 
 
-def _measure_fish(world: World, records: Records, catch_at_length: np.ndarray, year: int, seed: int) -> None:
+def _measure_fish(
+    world: World, records: Records, catch_at_length: np.ndarray, year: int, seed: int, replicates: range
+) -> None:
     """A multinomial sample from each fleet that caught fish in each region."""
     caught = catch_at_length.sum(axis=-1, keepdims=True)
     proportion = catch_at_length / np.where(caught > 0, caught, 1)
     fish = world.plan.monitoring.fish_measured
     samples = [
         generator(seed, replicate, f"lengths/{world.years[year]}").multinomial(fish, one)
-        for replicate, one in enumerate(proportion)
+        for replicate, one in zip(replicates, proportion, strict=True)
     ]
     measured = np.where(caught > 0, samples, np.nan)
     for (region, fleet), lengths in records.lengths.items():

@@ -17,8 +17,8 @@ import cloudpickle
 from data.errors import InputError, suggest
 from mp.decision import describe
 from mp.interface import Rule
+from mse.sources import PACKAGES
 
-OWN_PACKAGES = {"data", "mp", "om", "trials", "mse"}
 _FOLDERS: set[str] = set()  # of the rule files so far
 
 
@@ -91,7 +91,7 @@ def _modules_under(folder: Path) -> dict[str, ModuleType]:
         name: module
         for name, module in list(sys.modules.items())
         if name == getattr(module, "__name__", None)
-        and name.split(".")[0] not in OWN_PACKAGES
+        and name.split(".")[0] not in PACKAGES
         and (file := getattr(module, "__dict__", {}).get("__file__") or "").endswith(".py")
         and not file.startswith(installed)
         and "site-packages" not in file

@@ -5,13 +5,13 @@ import math
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, wraps
 from numbers import Real
 from typing import Any
 
 from data.errors import InputError, suggest
 from mp.decision import Rules
-from mp.interface import Declaration, Rule, declaration
+from mp.interface import Declaration, Observation, Rule, declaration
 from mp.rules import BUILT_IN as REAL_RULES
 from mse.packing import Packed, pack_file, pack_function
 from mse.perfect import perfect_umsy
@@ -52,6 +52,8 @@ class Procedure:
 
         def bound(region: str) -> Rule:
             rule = BUILT_IN[self.rule] if isinstance(self.rule, str) else self.rule.unpack()
+            if region and self.rule in list(REAL_RULES):
+                rule = _for_one_region(rule, region)
             given = {name: value for name, value in self.parameters.items() if name not in self.by_region}
             given |= {name: table[region] for name, table in self.by_region.items() if region in table}
             return partial(rule, **deepcopy(given)) if given else rule
@@ -73,6 +75,16 @@ class Procedure:
     def describe(self) -> dict[str, Any]:
         rule = {"rule": self.rule} if isinstance(self.rule, str) else {"sources": self.rule.sources}
         return rule | {"parameters": dict(self.parameters)}
+
+
+def _for_one_region(rule: Any, region: str) -> Rule:
+    """The built-in rules treat regions apart, so the work for the others can be spared."""
+
+    @wraps(rule)
+    def narrowed(obs: Observation, **parameters: Any) -> dict[str, Any]:
+        return obs.tac | rule(replace(obs, tac={region: obs.tac[region]}), **parameters)
+
+    return narrowed
 
 
 def is_number(value: object) -> bool:

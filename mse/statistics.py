@@ -1,183 +1,169 @@
-"""The performance statistics of section 10, and their percentiles by trial and pooled."""
+"""The performance statistics of each replicate: those of section 10, and those that ICCAT later settled on."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from data import schema
-
-POOLED = "all"
-PERCENTILES = {"p5": 0.05, "p15": 0.15, "p50": 0.5, "p95": 0.95}
-SUMMARIES = [*PERCENTILES, "mean"]
 SHORTFALL = 0.001  # Catch counts as below the TAC from this fraction on.
+PROBABILITY = "probability"
+
+# One procedure's trajectories, each (trial, replicate, year, stock or region), where position 1 of the years
+# is the first TAC year; and its `tac_interval` (trial, 1, 1, 1).
+Paths = Mapping[str, np.ndarray]
 
 
 class Statistic(NamedTuple):
-    """`compute` takes results whose `year` is 1 in the first TAC year, and gives a value per replicate."""
-
+    title: str
     meaning: str
     units: str
     applies_to: str
-    compute: Callable[[xr.Dataset], xr.DataArray]
+    better: int  # 1 where more is better, and -1 where less is
+    compute: Callable[[Paths], np.ndarray]
 
 
-def _mean_catch(results: xr.Dataset, first: int, last: int) -> xr.DataArray:
-    return results["catch"].sel(year=range(first, last + 1)).mean("year", skipna=False)
+def _years(values: np.ndarray, first: int, last: int) -> np.ndarray:
+    return values[:, :, first : last + 1]
 
 
-def _depletion(results: xr.Dataset, year: int) -> xr.DataArray:
-    return results["ssb"].sel(year=year) / results["ssb_unfished"].sel(year=year)
+def _mean_change(values: np.ndarray, counted: np.ndarray | bool) -> np.ndarray:
+    """From each year to the next. Years that follow a zero are left out, and with no others it is NaN."""
+    before, after = _years(values, 0, 29), _years(values, 1, 30)
+    counted = counted & (before > 0)
+    total = (counted * np.abs(after - before) / np.where(counted, before, 1)).sum(axis=2)
+    return total / np.where(counted.any(axis=2), counted.sum(axis=2), np.nan)
 
 
-def _lowest(values: xr.DataArray) -> xr.DataArray:
-    return values.sel(year=range(1, 31)).min("year", skipna=False)
+def _tac_variation(paths: Paths) -> np.ndarray:
+    year = np.arange(30)[:, None]  # The first TAC has no cycle before it.
+    return 100 * _mean_change(paths["tac"], (year > 0) & (year % paths["tac_interval"] == 0))
 
 
-def _annual_variation(results: xr.Dataset) -> xr.DataArray:
-    """Equation 13.1. Years that follow a zero catch are left out, and with no other years it is NaN."""
-    before = results["catch"].shift(year=1)
-    change = (abs(results["catch"] - before) / before.where(before > 0)).sel(year=range(1, 31))
-    years = change.count("year")
-    return change.sum("year") / years.where(years > 0)
-
-
-STATISTICS = {
-    **{
-        f"catch_{first}_{first + 9}": Statistic(
-            f"Mean annual catch in years {first}-{first + 9}",
-            "t",
-            "region",
-            partial(_mean_catch, first=first, last=first + 9),
-        )
-        for first in [1, 11, 21]
-    },
-    **{
-        f"depletion_{year}": Statistic(
-            f"Spawning biomass over its unfished equilibrium in year {year}",
-            "1",
-            "stock",
-            partial(_depletion, year=year),
-        )
-        for year in [10, 20, 30]
-    },
-    "depletion_lowest": Statistic(
-        "Lowest spawning biomass over the unfished equilibrium of year 30",
-        "1",
-        "stock",
-        lambda results: _lowest(results["ssb"]) / results["ssb_unfished"].sel(year=30),
-    ),
-    "vs_no_catch_30": Statistic(
-        "Spawning biomass over that without catch in year 30",
-        "1",
-        "stock",
-        lambda results: (results["ssb"] / results["ssb_no_catch"]).sel(year=30),
-    ),
-    "vs_no_catch_lowest": Statistic(
-        "Lowest ratio of spawning biomass to that without catch",
-        "1",
-        "stock",
-        lambda results: _lowest(results["ssb"] / results["ssb_no_catch"]),
-    ),
-    "aav": Statistic("Mean annual change in catch, as a fraction", "1", "region", _annual_variation),
-}
-
-
-def weighted_summary(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The percentiles and the mean of the values that are defined. Equal weights give NumPy's percentiles."""
-    counted = ~np.isnan(values) & (weights > 0)
-    values, weights = values[counted], weights[counted]
-    if len(values) < 2:
-        return np.full(len(SUMMARIES), values[0] if len(values) else np.nan)
-    order = np.argsort(values, kind="stable")
-    middle = np.cumsum(weights[order]) - weights[order] / 2
-    rank = (middle - middle[0]) / (middle[-1] - middle[0])
-    return np.append(
-        np.interp(list(PERCENTILES.values()), rank, values[order]), np.average(values, weights=weights)
+def _mean_catch(first: int, last: int) -> Statistic:
+    return Statistic(
+        f"Catch, years {first}-{last}",
+        f"The mean yearly catch over years {first} to {last}.",
+        "t",
+        "region",
+        1,
+        lambda paths: _years(paths["catch"], first, last).mean(axis=2),
     )
 
 
-def summarise_replicates(values: xr.DataArray, results: xr.Dataset, over: list[str]) -> xr.DataArray:
-    """Summaries over replicates, or over trials too. A pool is NaN if any of its trials is missing."""
-    weights = results["trial_weight"] if "trial" in over and results.sizes["trial"] > 1 else xr.DataArray(1.0)
-    summary = xr.apply_ufunc(
-        lambda values, weights: weighted_summary(values.ravel(), weights.ravel()),
-        values,
-        weights.broadcast_like(values),
-        input_core_dims=[over, over],
-        output_core_dims=[["summary"]],
-        vectorize=True,
+def _of_stock(title: str, meaning: str, compute: Callable[[Paths], np.ndarray]) -> Statistic:
+    return Statistic(title, meaning, "1", "stock", 1, compute)
+
+
+def _depletion(year: int) -> Statistic:
+    return _of_stock(
+        f"Depletion, year {year}",
+        f"Spawning biomass in year {year}, as a fraction of its long-run level with no fishing.",
+        lambda paths: paths["ssb"][:, :, year] / paths["ssb_unfished"][:, :, year],
     )
-    complete = results["ssb" if "stock" in values.dims else "catch"].notnull().all(["year", *over])
-    return summary.where(complete).assign_coords(summary=SUMMARIES)
 
 
-def pooled_trials(results: xr.Dataset) -> xr.Dataset:
-    """The trials of the reference set."""
-    return results.isel(trial=results["trial_weight"].values > 0)
-
-
-def summarise(results: xr.Dataset) -> xr.Dataset:
-    """Percentiles and means by (trial, mp, statistic, applies_to). Trial `all` pools the reference set."""
-    by_management_year = results.assign_coords(year=results["year"] - results.attrs["first_tac_year"] + 1)
-    subjects = list(dict.fromkeys([*schema.labels(results, "region"), *schema.labels(results, "stock")]))
-    pool, tables, applies = pooled_trials(results), [], []
-    rows = results.sizes["trial"] + bool(pool.sizes["trial"])
-    for statistic in STATISTICS.values():
-        values = statistic.compute(by_management_year).reset_coords(drop=True)
-        table = summarise_replicates(values, results, ["replicate"])
-        if pool.sizes["trial"]:
-            pooled = summarise_replicates(values.sel(trial=pool["trial"]), pool, ["trial", "replicate"])
-            table = xr.concat([table, pooled.expand_dims(trial=[POOLED])], "trial")
-        has = results[f"has_{statistic.applies_to}"].reindex(
-            {statistic.applies_to: subjects}, fill_value=False
-        )
-        applies.append(np.vstack([has, has.sel(trial=pool["trial"]).all("trial")])[:rows])
-        tables.append(table.rename({statistic.applies_to: "applies_to"}).reindex(applies_to=subjects))
-    stacked = xr.concat(tables, "statistic").transpose("trial", "mp", "statistic", "applies_to", "summary")
-    summary = stacked.to_dataset("summary").drop_attrs()
-    summary = summary.assign_coords(
-        trial=[*schema.labels(results, "trial"), POOLED][:rows], statistic=list(STATISTICS)
-    )
-    for name in SUMMARIES:
-        summary[name].attrs = {"units": "as given by the variable statistic_units"}
-
-    entries = STATISTICS.values()
-    described = {
-        "statistic_units": ("statistic", [statistic.units for statistic in entries]),
-        "meaning": ("statistic", [statistic.meaning for statistic in entries]),
-        "applies": (["statistic", "trial", "applies_to"], applies),
-        "failure": (["trial", "mp"], _with_pooled_failure(results)[:rows]),
+def kobe_quadrants(status: np.ndarray, pressure: np.ndarray) -> dict[str, np.ndarray]:
+    """From Br and U/UMSY."""
+    plentiful, lightly_fished = status >= 1, pressure < 1
+    return {
+        "green": plentiful & lightly_fished,
+        "orange": plentiful & ~lightly_fished,
+        "yellow": ~plentiful & lightly_fished,
+        "red": ~plentiful & ~lightly_fished,
     }
-    summary = summary.assign({name: (*variable, {"units": "1"}) for name, variable in described.items()})
-    return summary.assign_attrs(results.attrs)
 
 
-def _with_pooled_failure(results: xr.Dataset) -> np.ndarray:
-    failure = results["failure"].transpose("trial", "mp").values.astype(str)
-    pooled = results["trial_weight"].values > 0
-    failed = [", ".join(results["trial"].values[pooled & (column != "")]) for column in failure.T]
-    return np.vstack(
-        [failure, [names and f"It pools trials with a failed fit or procedure: {names}." for names in failed]]
-    )
+def _chance(
+    title: str, meaning: str, better: int, event: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> Statistic:
+    def compute(paths: Paths) -> np.ndarray:
+        return 1.0 * event(paths["ssb_over_ssb_msy"][:, :, 30], paths["u_over_u_msy"][:, :, 30])
+
+    return Statistic(title, f"The chance that in year 30 {meaning}.", PROBABILITY, "stock", better, compute)
 
 
-def as_table(summary: xr.Dataset) -> pd.DataFrame:
-    """The rows of `statistics.csv`, with a column `warning` if the data are simulated or anything failed."""
-    keys = ["trial", "mp", "statistic", "applies_to"]
-    table = summary[[*SUMMARIES, "applies", "failure"]].to_dataframe(keys).reset_index()
-    table = table[table["applies"]]
-    warning = (summary.attrs["warning"] + " " + table["failure"].astype(str)).str.strip()
-    rows = table[keys + SUMMARIES]
-    return rows.assign(warning=warning) if (warning != "").any() else rows
+SECTION_10 = {
+    **{f"catch_{first}_{first + 9}": _mean_catch(first, first + 9) for first in [1, 11, 21]},
+    **{f"depletion_{year}": _depletion(year) for year in [10, 20, 30]},
+    "depletion_lowest": _of_stock(
+        "Lowest depletion",
+        "The lowest spawning biomass of the 30 years, as a fraction of the unfished level of year 30.",
+        lambda paths: _years(paths["ssb"], 1, 30).min(axis=2) / paths["ssb_unfished"][:, :, 30],
+    ),
+    "vs_no_catch_30": _of_stock(
+        "Against no catch, year 30",
+        "Spawning biomass in year 30, as a fraction of what it would be had fishing stopped.",
+        lambda paths: paths["ssb"][:, :, 30] / paths["ssb_no_catch"][:, :, 30],
+    ),
+    "vs_no_catch_lowest": _of_stock(
+        "Lowest against no catch",
+        "The lowest that spawning biomass falls, as a fraction of what it would be had fishing stopped.",
+        lambda paths: _years(paths["ssb"] / paths["ssb_no_catch"], 1, 30).min(axis=2),
+    ),
+    "aav": Statistic(
+        "Yearly change in catch",
+        "How much the catch changes from one year to the next on average, as a fraction.",
+        "1",
+        "region",
+        -1,
+        lambda paths: _mean_change(paths["catch"], True),
+    ),
+}
+ICCAT = {
+    "AvC10": _mean_catch(1, 10),
+    "AvC30": _mean_catch(1, 30),
+    "C1": Statistic("First TAC", "The TAC in year 1.", "t", "region", 1, lambda paths: paths["tac"][:, :, 1]),
+    "VarC": Statistic(
+        "Change in TAC",
+        "How much the TAC changes from one decision to the next, on average.",
+        "%",
+        "region",
+        -1,
+        _tac_variation,
+    ),
+    "Br30": _of_stock(
+        "Stock status, year 30",
+        "Spawning biomass in year 30 over the level that gives the largest sustainable catch. 1 is on target.",
+        lambda paths: paths["ssb_over_ssb_msy"][:, :, 30],
+    ),
+    "AvgBr": _of_stock(
+        "Mean status, years 11-30",
+        "Spawning biomass over the level that gives the largest sustainable catch, as a mean of years 11 to 30.",
+        lambda paths: _years(paths["ssb_over_ssb_msy"], 11, 30).mean(axis=2),
+    ),
+    "LD": _of_stock(
+        "Lowest status, years 11-30",
+        "The worst stock status in years 11 to 30. ICCAT wants its 15th percentile at 0.4 or more.",
+        lambda paths: _years(paths["ssb_over_ssb_msy"], 11, 30).min(axis=2),
+    ),
+    "PGK": _chance(
+        "Chance of a healthy stock",
+        "the stock is at or above its target and is not being overfished",
+        1,
+        lambda status, pressure: kobe_quadrants(status, pressure)["green"],
+    ),
+    "POF": _chance(
+        "Chance of overfishing",
+        "fishing is above the rate that gives the largest sustainable catch",
+        -1,
+        lambda status, pressure: pressure > 1,
+    ),
+    "PNRK": _chance(
+        "Chance of avoiding the red zone",
+        "the stock is not both below its target and being overfished",
+        1,
+        lambda status, pressure: ~kobe_quadrants(status, pressure)["red"],
+    ),
+}
+STATISTICS = SECTION_10 | ICCAT
 
 
-def shortfall_share(results: xr.Dataset) -> xr.DataArray:
-    """(trial, mp, region): the share of managed years in which the fish could not supply the TAC."""
-    managed = results.sel(year=slice(results.attrs["first_tac_year"], None))
-    reported = managed["catch"] - managed["unreported_catch"]
-    short = (reported < managed["tac"] * (1 - SHORTFALL)).where(managed["tac"].notnull())
-    return short.mean(["replicate", "year"], skipna=False)
+def usual_summary(name: str) -> str:
+    """The one figure by which a statistic is compared and tuned."""
+    return "mean" if STATISTICS[name].units == PROBABILITY else "p15" if name == "LD" else "p50"
+
+
+def shortfall(paths: Paths) -> np.ndarray:
+    """The share of managed years in which the fish could not supply the TAC."""
+    reported = paths["catch"] - paths["unreported_catch"]
+    return _years(reported < paths["tac"] * (1 - SHORTFALL), 1, 30).mean(axis=2)

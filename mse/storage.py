@@ -1,25 +1,24 @@
-"""Write and read stored files, each marked with what made it."""
+"""Write and read NetCDF files, each marked with what made it."""
 
-import hashlib
 import json
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
 import xarray as xr
 
 from data import schema
 from data.errors import InputError
+from mse.folder import replacing
 
 FORMAT_VERSION = 1
-CACHE = "cache"  # the folder, within the output folder, of work that can be done again
-ROOT = Path(__file__).parent.parent
+
+
+class DamagedFile(InputError):
+    pass
 
 
 def provenance(settings: dict[str, Any], data_hash: str, simulated: int) -> dict[str, Any]:
@@ -34,66 +33,57 @@ def provenance(settings: dict[str, Any], data_hash: str, simulated: int) -> dict
     }
 
 
-def inputs_hash(packages: tuple[str, ...], *inputs: object) -> str:
-    """Names a result by its inputs and the source that computes it, so that no stale one is reused."""
-    return hashlib.sha256(
-        json.dumps([*map(_source_hash, packages), *inputs], default=repr).encode()
-    ).hexdigest()
-
-
-@cache
-def _source_hash(package: str) -> str:
-    return hashlib.sha256(
-        b"".join(file.read_bytes() for file in sorted((ROOT / package).glob("*.py")))
-    ).hexdigest()
-
-
-def prepare_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be written to ({error.strerror}). Choose another folder."
-        ) from None
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name that becomes `path` once written whole."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        yield partial
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+def write(dataset: xr.Dataset, path: Path) -> None:
+    """Numbers carry a checksum, so that damage is found on reading."""
+    encoding = {
+        name: {"fletcher32": True} | ({"zlib": True, "complevel": 1} if values.size > 10_000 else {})
+        for name, values in dataset.items()
+        if values.size > 1 and values.dtype.kind == "f"
+    }
+    dataset.drop_encoding().to_netcdf(path, engine="netcdf4", encoding=encoding)
 
 
 def save(dataset: xr.Dataset, path: Path) -> None:
-    large = [name for name, values in dataset.items() if values.size > 1000 and values.dtype.kind == "f"]
     with replacing(path) as partial:
-        encoding = {name: {"zlib": True, "complevel": 1} for name in large}
-        dataset.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=encoding)
+        write(dataset, partial)
 
 
-def load(path: Path) -> xr.Dataset:
-    # With its encoding, xarray would later cut labels to the length of those in this file.
-    dataset = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False).drop_encoding()
-    if dataset.attrs["format_version"] > FORMAT_VERSION:
+@contextmanager
+def reading(path: Path, faults: tuple[type[Exception], ...] = (RuntimeError,)) -> Iterator[None]:
+    """netCDF4 raises `RuntimeError` where the numbers do not match their checksum."""
+    try:
+        yield
+    except faults as error:
+        raise DamagedFile(f"{path}: is damaged, or not from bluefin-mse ({error}). Make it again.") from None
+
+
+def load(path: Path, *, lazily: bool = False) -> xr.Dataset:
+    """A file that is opened lazily is read in the pieces asked for, and must be closed."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Check the path, or make it with 'bluefin run'.")
+    with reading(path, (OSError, AttributeError, KeyError, RuntimeError, ValueError)):
+        if lazily:
+            dataset = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False, cache=False)
+        else:
+            # With its encoding, xarray would later cut labels to the length of those in this file.
+            dataset = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False).drop_encoding()
+        stored = int(dataset.attrs["format_version"])
+    if stored > FORMAT_VERSION:
+        dataset.close()
         raise InputError(
-            f"{path}: has format version {dataset.attrs['format_version']}, and this bluefin-mse reads up to "
-            f"{FORMAT_VERSION}. Upgrade it, or choose another --out."
+            f"{path}: has format version {stored}, and this bluefin-mse reads up to {FORMAT_VERSION}. "
+            "Upgrade it, or choose another --out."
         )
     return dataset
 
 
-def load_if_present(path: Path) -> xr.Dataset | None:
-    if not path.exists():
-        return None
+def load_if_present(path: Path, *, lazily: bool = False) -> xr.Dataset | None:
     try:
-        return load(path)
-    except InputError:
-        raise
-    except (OSError, KeyError, RuntimeError, ValueError):
-        print(f"{path} is damaged, and will be made again.", file=sys.stderr)
+        return load(path, lazily=lazily) if path.exists() else None
+    except DamagedFile:
+        report_damage(path)
         return None
+
+
+def report_damage(path: Path) -> None:
+    print(f"{path} is damaged, and will be made again.", file=sys.stderr)

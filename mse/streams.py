@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 
-def standard_normal(seed: int, replicates: int, purpose: str, names: Sequence[str], draws: int) -> np.ndarray:
+def standard_normal(
+    seed: int, replicates: range, purpose: str, names: Sequence[str], draws: int
+) -> np.ndarray:
     """(replicate, name, draw)."""
-    values = np.empty((replicates, len(names), draws))
+    values = np.empty((len(replicates), len(names), draws))
     for position, name in enumerate(names):
         values[:, position] = _stream(seed, replicates, f"{purpose}/{name}", draws)
     return values
@@ -34,8 +36,6 @@ def generator(seed: int, replicate: int, purpose: str) -> np.random.Generator:
     return np.random.default_rng([seed, replicate, *words])
 
 
-@lru_cache(maxsize=64)
-def _stream(seed: int, replicates: int, purpose: str, draws: int) -> np.ndarray:
-    return np.array(
-        [generator(seed, replicate, purpose).standard_normal(draws) for replicate in range(replicates)]
-    )
+@lru_cache(maxsize=256)
+def _stream(seed: int, replicates: range, purpose: str, draws: int) -> np.ndarray:
+    return np.array([generator(seed, replicate, purpose).standard_normal(draws) for replicate in replicates])

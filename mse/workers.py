@@ -1,24 +1,21 @@
-"""Run tasks in this process, or spread them over worker processes with dask."""
+"""Run tasks in this process, on local worker processes, or on a dask cluster."""
 
-import logging
-import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from data.errors import InputError
+from mse import cluster
 from mse.compiled import keep_compiled_code
+from mse.sources import fingerprint
 
 if TYPE_CHECKING:
     from distributed import Client
-
-# A second thread does not speed up these small arrays, and would take a core from another worker.
-ONE_THREAD = dict.fromkeys(["PJRT_NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 @dataclass(frozen=True)
@@ -30,20 +27,26 @@ class Task:
     after: tuple[Any, ...] = ()
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Workers:
-    """A pool that starts its processes only once there is work to share."""
+    """A number of local processes, which start only once there is work to share; or a cluster.
 
-    def __init__(self, count: int) -> None:
-        if count < 1:
-            raise InputError(f"The number of workers is {count}. Give 1 or more.")
+    A cluster is given as its scheduler's address, or as a `Client`, which is left open.
+    """
+
+    def __init__(self, workers: "int | str | Client", *, progress: bool = True) -> None:
         keep_compiled_code()
-        self._count = count
-        self._client: Client | None = None
+        self.progress = progress
         self._cleanup = ExitStack()
+        self._count, self._client = 0, None
+        if isinstance(workers, int):
+            if workers < 1:
+                raise InputError(f"The number of workers is {workers}. Give 1 or more.")
+            self._count = workers
+            return
+        with ExitStack() as cleanup:
+            self._client = cluster.connect(workers, cleanup) if isinstance(workers, str) else workers
+            cluster.check_workers(self._client)
+            self._cleanup = cleanup.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -60,9 +63,12 @@ class Workers:
         """
         if not tasks:
             return
-        alone = self._count == 1 or len(tasks) == 1
+        in_a_line = all(
+            before in task.after for before, task in zip(tasks, list(tasks.values())[1:], strict=False)
+        )
+        alone = self._client is None and (self._count == 1 or in_a_line)
         columns = TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-        with Progress(*columns, console=Console(stderr=True)) as progress:
+        with Progress(*columns, console=Console(stderr=True), disable=not self.progress) as progress:
             bar = progress.add_task(title, total=len(tasks))
             for finished in (_run_here if alone else self._run_on_workers)(tasks, known or {}):
                 yield finished
@@ -73,50 +79,38 @@ class Workers:
     ) -> Iterator[tuple[Any, Any]]:
         from distributed import as_completed
 
-        client = self._client = self._client or self._start()
-        futures: dict[Any, Any] = {}
+        client = self._client = self._client or cluster.start_local(self._count, self._cleanup)
         awaited = {name for task in tasks.values() for name in task.after}
-        given = {
-            name: client.submit(_Call(Task(_same, (value,))), pure=False) for name, value in known.items()
-        }
-        for name, task in tasks.items():
-            earlier = [futures.get(other) or given[other] for other in task.after]
-            # The task goes whole, as dask would search its arguments and rebuild them.
-            futures[name] = client.submit(_Call(task), *earlier, pure=False, priority=int(name in awaited))
-        names = {future.key: name for name, future in futures.items()}
-        for future in as_completed(futures.values(), loop=client.loop):
-            yield names[future.key], future.result() if future.status == "finished" else future.exception()
-
-    def _start(self) -> "Client":
-        import dask
-        from distributed import Client, LocalCluster
-
-        settings = {
-            "distributed.worker.multiprocessing-method": "spawn",  # JAX does not survive a fork
-            # This also drops dask's eager trimming of memory, which makes every gradient fault its pages in.
-            "distributed.nanny.pre-spawn-environ": ONE_THREAD,
-            "temporary-directory": self._cleanup.enter_context(TemporaryDirectory()),
-        }
-        self._cleanup.enter_context(dask.config.set(settings))
-        cluster = LocalCluster(
-            n_workers=self._count,
-            threads_per_worker=1,
-            memory_limit=None,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its status page, which always starts
-            silence_logs=logging.CRITICAL,
-        )
-        self._cleanup.enter_context(cluster)
-        return self._cleanup.enter_context(Client(cluster, set_as_default=False))
+        futures: dict[Any, Any] = {}
+        with warnings.catch_warnings():
+            # Scattered data would be lost with the worker that holds them, and a task is just run again.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            given = {name: Task(_same, (value,)) for name, value in known.items() if name in awaited}
+            for name, task in (given | dict(tasks)).items():
+                earlier = [futures[other] for other in task.after]
+                # The task goes whole, as dask would search its arguments and rebuild them.
+                futures[name] = client.submit(
+                    _Call(task), *earlier, pure=False, priority=int(name in awaited)
+                )
+        names = {futures[name].key: name for name in tasks}
+        finishing = as_completed([futures.pop(name) for name in tasks], loop=client.loop)
+        # Nothing else holds a future now, so a worker frees each result once it is fetched.
+        for future in finishing:
+            try:
+                result = future.result()
+            except Exception as error:
+                result = error
+            yield names[future.key], result
 
 
 class _Call:
     def __init__(self, task: Task) -> None:
-        self.task = task
+        self.task, self.fingerprint = task, fingerprint()
         self.__name__ = task.function.__name__
 
     def __call__(self, *earlier: Any) -> Any:
+        if fingerprint() != self.fingerprint:  # It may have joined the cluster after the check.
+            raise RuntimeError(f"a worker has bluefin-mse {fingerprint()}, not {self.fingerprint}")
         keep_compiled_code()
         return self.task.function(*self.task.arguments, *earlier)
 

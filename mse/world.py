@@ -1,6 +1,6 @@
 """One trial, reduced to the arrays that the closed loop needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -44,6 +44,13 @@ class World:
         tuple[str, str], np.ndarray
     ]  # (year, length), by region and fleet; empty unless generated
     length_classes: np.ndarray
+
+    def for_replicates(self, replicates: range) -> "World":
+        if self.point_estimate:
+            return self
+        return replace(
+            self, draws=jax.tree.map(lambda values: values[replicates.start : replicates.stop], self.draws)
+        )
 
 
 def check_draws(replicates: int, draws: int) -> None:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from data import schema
 from om.likelihood import evaluate
-from om.optimiser import Optimum
+from om.optimiser import Z_95, Optimum
 from om.parameters import parameter_names, unflatten
 from om.problem import Problem
 from om.recruitment import Curve
@@ -71,6 +71,8 @@ def describe_fit(
     variables, sd_notices = realisation(observations, problem, optimum.estimate)
     variables |= {
         "regime": ("year stock", "1", problem.regime + 1),
+        "ssb_lower": ("year stock", "t", history.ssb * np.exp(-Z_95 * optimum.derived_sd)),
+        "ssb_upper": ("year stock", "t", history.ssb * np.exp(Z_95 * optimum.derived_sd)),
         "held_ssb": ("stock", "t", problem.held_ssb),
         "numbers": ("year subyear stock area age", "fish", history.years.numbers),
         "maturity": ("stock age", "1", problem.maturity),

@@ -6,6 +6,7 @@ from jax import Array
 from jax.scipy.special import logit
 from jax.typing import ArrayLike
 
+from om.compiling import with_gradient
 from om.history import History, run_history
 from om.parameters import Parameters, unflatten
 from om.predictions import Predictions, predict
@@ -85,9 +86,10 @@ def evaluate(parameters: Parameters, problem: Problem) -> tuple[History, Predict
     return history, predicted, components(parameters, problem, history, predicted)
 
 
-def objective(vector: Array, problem: Problem) -> Array:
-    _, _, parts = evaluate(unflatten(vector, problem.prior_mean), problem)
-    return jnp.stack(list(parts.values())).sum()
+def objective(vector: Array, problem: Problem) -> tuple[Array, Array]:
+    """With log spawning biomass, whose interval then costs nothing beside the Hessian."""
+    history, _, parts = evaluate(unflatten(vector, problem.prior_mean), problem)
+    return jnp.stack(list(parts.values())).sum(), jnp.log(history.ssb)
 
 
-objective_and_gradient = jax.jit(jax.value_and_grad(objective))
+objective_and_gradient = with_gradient(objective)

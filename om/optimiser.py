@@ -14,6 +14,7 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)  # jaxopt announces that it is unmaintained
     from jaxopt import ScipyMinimize
 
+Z_95 = 1.959964  # standard deviations to each end of a 95% interval
 GRADIENT_LIMIT = 1e-3
 GRADIENT_GOAL = 1e-5
 PLAIN_STEPS = 100
@@ -25,7 +26,8 @@ NEWTON_STEPS = 5
 LONGEST_NEWTON_STEP = 0.01  # Beyond it, the Hessian at hand is no longer that of the estimate.
 FORBIDDEN = 1e12  # A line search can back away from a large value, but not from NaN.
 
-ValueAndGradient = Callable[[np.ndarray], tuple[Any, Any]]
+# Gives the value, the gradient, and optionally an array of derived quantities.
+ValueAndGradient = Callable[[np.ndarray], tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,14 @@ class Optimum:
     gradient: np.ndarray
     hessian: np.ndarray
     steps: int
+    sensitivity: np.ndarray  # (..., parameter): the gradient of each derived quantity
+
+    @property
+    def derived_sd(self) -> np.ndarray:
+        """By the delta method; NaN without a positive-definite Hessian."""
+        if not self.least_eigenvalue > 0:
+            return np.full(self.sensitivity.shape[:-1], np.nan)
+        return np.sqrt((self.sensitivity @ np.linalg.inv(self.hessian) * self.sensitivity).sum(axis=-1))
 
     @property
     def max_gradient(self) -> float:
@@ -63,17 +73,22 @@ def minimise(
         budget = min(PLAIN_STEPS if hessian is None else STEPS_PER_HESSIAN, maximum_steps - steps)
         estimate, taken = _descend(function, estimate, hessian, budget)
         steps += taken
-        hessian = _hessian(function, estimate)
-        optimum = _polish(function, estimate, hessian, steps)
+        hessian, sensitivity = _differences(function, estimate)
+        optimum = _polish(function, estimate, hessian, steps, sensitivity)
         if not optimum.faults or steps >= maximum_steps or taken == 0 or not np.isfinite(hessian).all():
             return optimum
         estimate = optimum.estimate
 
 
-def _hessian(function: ValueAndGradient, point: np.ndarray) -> np.ndarray:
-    gradient = np.asarray(function(point)[1])
-    rows = np.array([function(point + step)[1] for step in DIFFERENCE * np.eye(len(point))]) - gradient
-    return (rows + rows.T) / (2 * DIFFERENCE)
+def _differences(function: ValueAndGradient, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Hessian, and the gradients of the derived quantities."""
+    _, *outputs = zip(
+        *(function(point + step) for step in DIFFERENCE * np.eye(len(point) + 1, len(point), -1)), strict=True
+    )
+    rows, *derived = (
+        np.moveaxis(values[1:] - values[0], 0, -1) / DIFFERENCE for values in map(np.array, outputs)
+    )
+    return (rows + rows.T) / 2, derived[0] if derived else rows[:0]
 
 
 def _descend(
@@ -85,7 +100,7 @@ def _descend(
         basis = directions / np.sqrt(np.maximum(np.abs(curvature), LEAST_CURVATURE))
 
     def whitened(position: Any) -> tuple[float, np.ndarray]:
-        value, gradient = map(np.asarray, function(start + basis @ np.asarray(position)))
+        value, gradient = map(np.asarray, function(start + basis @ np.asarray(position))[:2])
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return FORBIDDEN, np.zeros(len(start))
         return float(value), gradient @ basis
@@ -98,12 +113,14 @@ def _descend(
     return start + basis @ np.asarray(position), int(state.iter_num)
 
 
-def _polish(function: ValueAndGradient, estimate: np.ndarray, hessian: np.ndarray, steps: int) -> Optimum:
+def _polish(
+    function: ValueAndGradient, estimate: np.ndarray, hessian: np.ndarray, steps: int, sensitivity: np.ndarray
+) -> Optimum:
     """Short Newton steps: near the optimum the objective is flat to rounding, and only gradients guide."""
 
     def at(point: np.ndarray) -> Optimum:
-        value, gradient = function(point)
-        return Optimum(point, float(value), np.asarray(gradient), hessian, steps)
+        value, gradient, *_ = function(point)
+        return Optimum(point, float(value), np.asarray(gradient), hessian, steps, sensitivity)
 
     best = at(estimate)
     for _ in range(NEWTON_STEPS if best.least_eigenvalue > 0 else 0):

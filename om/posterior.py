@@ -40,7 +40,7 @@ def run_chain(model: xr.Dataset, problem: Problem, settings: Uncertainty, number
 
     estimate, root, problem = model["estimate"].values, covariance_root(model), jax.device_put(problem)
     kernel = NUTS(
-        potential_fn=lambda position: objective(estimate + root @ position, problem),
+        potential_fn=lambda position: objective(estimate + root @ position, problem)[0],
         step_size=0.1,
         adapt_mass_matrix=False,
         target_accept_prob=TARGET_ACCEPTANCE,

@@ -10,6 +10,8 @@ from om.parameters import Parameters
 from om.problem import Problem
 from om.smooth import TRACE
 
+UNSEEN = 1e-100  # keeps catchability finite for a series that a retrospective leaves without values
+
 
 class Predictions(NamedTuple):
     index_weight: Array  # (series, stock, age): the tonnes that one fish adds to a series
@@ -41,7 +43,7 @@ def predict(parameters: Parameters, problem: Problem, history: History) -> Predi
     variance = indices.variance + jnp.exp(2 * parameters.log_added_deviation)
     # The catchability that maximises the likelihood (equation 8.27, with unequal variances).
     log_catchability = jnp.average(
-        indices.log_value - log_biomass, axis=0, weights=indices.present / variance
+        indices.log_value - log_biomass, axis=0, weights=indices.present / variance + UNSEEN
     )
 
     at_length = numbers_at_length(numbers, problem.length_given_age)

@@ -10,6 +10,7 @@ import xarray as xr
 from jax import Array
 
 from data import schema
+from om.compiling import compiled
 from om.dynamics import Population, biomass_at_spawning, run_year, spawning_biomass
 from om.fishing import Demand, take_catch
 from om.history import make_population
@@ -144,7 +145,7 @@ def advance_one(
     )
 
 
-@jax.jit
+@compiled
 def _advance_batch(futures: Future, *each: Any) -> tuple[State, Outcome]:
     if len(futures.maturity) > 1:
         return jax.vmap(advance_one)(futures, *each)

@@ -1,5 +1,7 @@
 """The statistical properties of residuals. Years are the first axis, and missing values are skipped."""
 
+from math import comb
+
 import numpy as np
 
 FEWEST_PAIRS = 5
@@ -12,6 +14,20 @@ def lag_one_correlation(residual: np.ndarray) -> float:
     if np.count_nonzero(~np.isnan(products)) < FEWEST_PAIRS:
         return np.nan
     return float(np.nansum(products) / np.nansum(centred**2))
+
+
+def runs_test(residual: np.ndarray) -> float:
+    """The exact chance of so few runs of one sign, were their order random. NaN with only one sign."""
+    positive = residual[~np.isnan(residual)] > 0
+    above, below, runs = int(positive.sum()), int((~positive).sum()), 1 + np.count_nonzero(np.diff(positive))
+    if not above or not below:
+        return np.nan
+    orders = sum(
+        comb(above - 1, first - 1) * comb(below - 1, count - first - 1)
+        for count in range(2, runs + 1)
+        for first in [count // 2, (count + 1) // 2]
+    )
+    return orders / comb(above + below, above)
 
 
 def cross_correlation(residual: np.ndarray) -> np.ndarray:

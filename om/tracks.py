@@ -17,6 +17,7 @@ from om.smooth import TRACE
 
 class Tracks(NamedTuple):
     known: Any  # (track): whether its origin is
+    weight: Any  # (track): 1, unless a retrospective leaves it out
     candidates: Any  # (track, stock): the stocks that the fish could be
     track: Any  # (position)
     stratum: Any  # year, subyear and area of each position
@@ -39,6 +40,7 @@ def track_samples(observations: xr.Dataset) -> Tracks:
     steps = np.diff(year * observations.sizes["subyear"] + subyear)[start]
     return Tracks(
         observations["position_stock"].values[first] != "",
+        np.ones(len(first)),
         candidates,
         track,
         stratum,
@@ -78,4 +80,4 @@ def track_misfit(tracks: Tracks, movement: Array, shares: Array) -> Array:
     arrived = leg_spread(tracks, movement)[:, jnp.arange(len(tracks.leg_to)), tracks.leg_to]
     log_chance = jnp.log(arrived.T + TRACE)
     by_stock = jax.ops.segment_sum(log_chance, tracks.leg_track, len(tracks.known))
-    return -(origin_weights(tracks, shares) * by_stock).sum(axis=-1)
+    return -tracks.weight * (origin_weights(tracks, shares) * by_stock).sum(axis=-1)

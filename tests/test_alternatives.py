@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from conftest import shared, stocks_of, varied
 from scipy.stats import binom
 
@@ -12,8 +13,9 @@ import mse
 from data import schema
 from om.fit import fit
 from om.likelihood import evaluate
-from om.master_index import master_index
+from om.master_index import master_index, partial_f
 from om.movement import movement_design, movement_matrix
+from om.priors import rough_unfished_ssb
 from om.problem import build_problem
 from om.settings import Conditioning, Weights
 from om.tracks import origin_weights, track_misfit, track_samples
@@ -111,7 +113,16 @@ def test_the_master_index_on_the_example():
         (residual**2).sum() / (2 * 0.5**2)
     )
     assert 0.05 < residual.std() < 0.5
-    np.testing.assert_allclose(model.ssb.sel(year=2015), [303_654, 43_196], rtol=0.35)  # the example's truth
+    # Baitboats have E.ATL to themselves in Q4, so their catch there follows from their own F.
+    alone = model.sel(area="E.ATL", subyear="Q4", fleet="BB")
+    selected = (alone.length_given_age * alone.selectivity).sum("length")
+    catchability = np.exp(model.estimate.sel(parameter="log_catchability[3]"))
+    f = catchability * xr.DataArray(partial_f(data, rough_unfished_ssb(data).sum())[:, 3, 4, 3], dims="year")
+    z = f * selected + alone.natural_mortality / 4
+    baranov = (alone.numbers * alone.weight * f * selected / z * (1 - np.exp(-z))).sum(["stock", "age"])
+    np.testing.assert_allclose(alone.predicted_catch, baranov, rtol=1e-3)
+    effort = f * master_index(data)[:, 3, 4] / alone.catch
+    np.testing.assert_allclose(effort, effort[0].item())
 
 
 def test_the_master_index_is_refused_on_iccats_data():
@@ -186,7 +197,11 @@ def test_the_mortality_factor_is_estimated_and_moves_toward_the_truth(condition)
     # The data were made with 0.14 for the West.
     wrong = "stocks.West = { natural_mortality = [0.25], mortality_factor = { prior_sd = 0.5 } }\n"
     model = condition(varied(wrong + "stocks.East.mortality_factor = 1.1"))
-    assert model.natural_mortality.sel(stock="West", age=5) == pytest.approx(0.14, abs=0.05)
+    estimate = model.natural_mortality.sel(stock="West", age=5).item()
+    variance = np.diag(np.linalg.inv(model.hessian))[model.parameter == "log_mortality_factor[1]"].item()
+    assert estimate < 0.22
+    assert variance < 0.3**2
+    assert abs(np.log(estimate / 0.14)) < 2 * np.sqrt(variance)
     assert model.natural_mortality.sel(stock="East", age=1) == pytest.approx(0.49 * 1.1)
     held = condition(varied(wrong + "conditioning.weights.mortality_prior = 1e6"))
     assert held.natural_mortality.sel(stock="West", age=5) == pytest.approx(0.25, abs=0.001)

@@ -93,7 +93,7 @@ def test_biannual_subyears_chain_the_tags(example):
     )
     year, subyear, _ = schema.strata(merged, "position")
     same_tag = merged.position_tag.values[1:] == merged.position_tag.values[:-1]
-    assert set(np.diff(2 * year + subyear)[same_tag]) == {2}  # from each release to a year later
+    assert set(np.diff(2 * year + subyear)[same_tag]) == {1, 2}  # Q4 to Q2, and a whole year
 
 
 def test_subyears_of_unequal_length(example, truth):

@@ -154,7 +154,7 @@ def test_every_setting_is_documented_and_every_test_named_in_the_specification_e
 
     assert Study in subclasses(Settings)
     words = set(
-        re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", (ROOT / "docs" / "study.md").read_text())))
+        re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", (ROOT / "docs" / "study.md").read_text())))
     )
     assert not {name for kind in subclasses(Settings) for name in kind.model_fields} - words
     tests = set(

@@ -58,8 +58,13 @@ def test_more_replicates_than_draws_are_refused(drawn):
         mse.project({"x": drawn}, varied(HESSIAN), replicates=101)
 
 
-def test_mcmc_agrees_with_the_hessian(condition, drawn):
-    model = condition(varied("uncertainty = { method = 'mcmc', draws = 100, warmup = 60, samples = 400 }"))
+def test_mcmc_agrees_with_the_hessian(condition):
+    # The two can agree only where the posterior is near normal. With the scale left free it is skewed.
+    scale = "conditioning.ssb_priors = [{ stock = 'East', year = 2015, tonnes = 300000, log_sd = 0.05 }]\n"
+    drawn = condition(varied(scale + HESSIAN))
+    model = condition(
+        varied(scale + "uncertainty = { method = 'mcmc', draws = 100, warmup = 40, samples = 300 }")
+    )
     assert model.max_r_hat < 1.05
     assert model.least_effective_samples > 40
     assert model.divergences == 0

@@ -36,6 +36,7 @@ class Plan:
     interval: int
     regions: list[str]
     region_of_area: list[str]
+    home_region: dict[str, str]  # by stock: that of its first spawning area
     interim_tac: np.ndarray  # (region)
     overcatch: np.ndarray  # (region), tonnes a year
     limits: Limits
@@ -69,6 +70,15 @@ def make_plan(assumed: Assumptions, observations: xr.Dataset) -> Plan:
         interval=management.interval,
         regions=regions,
         region_of_area=schema.labels(observations, "region_of_area"),
+        home_region=dict(
+            zip(
+                stocks,
+                observations["region_of_area"]
+                .values[observations["spawning_area"].values.argmax(axis=1)]
+                .tolist(),
+                strict=True,
+            )
+        ),
         interim_tac=np.array(
             for_each("projection.interim_tac", projection.interim_tac, regions, "region", last_catch)
         ),

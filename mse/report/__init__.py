@@ -1,1 +1,1 @@
-"""The report: one HTML file that opens offline."""
+"""Pages and figures. Each page is one HTML file that opens offline."""

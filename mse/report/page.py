@@ -1,61 +1,112 @@
-"""Assemble the report from results and their statistics."""
+"""The parts of a page, and how they become one HTML file."""
 
 import base64
+import gzip
 import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import jinja2
-import xarray as xr
+import vl_convert
 
-from data import schema
-from mse import formatting
-from mse.report import figures
-from mse.results import FIT_ATTRIBUTES, failures
-from mse.statistics import POOLED, STATISTICS, pooled_trials, shortfall_share
-from mse.workers import Task, Workers
+from mse.report.charts import STYLE, Figure, Key
+
+HERE = Path(__file__).parent
 
 
-def render_report(results: xr.Dataset, summary: xr.Dataset, workers: Workers) -> str:
-    trials = schema.labels(results, "trial")
-    pool = pooled_trials(results)
-    description = formatting.pool_description(pool) if pool.sizes["trial"] else ""
-    plots = {POOLED: figures.trajectories(pool, description)} if description else {}
-    plots |= {trial: figures.trajectories(results.sel(trial=[trial]), f"Trial {trial}") for trial in trials}
-    images = dict(
-        workers.run("Drawing     ", {name: Task(figures.draw, (plot,)) for name, plot in plots.items()})
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    small: str = ""  # a second, lighter part
+    shade: float = 0.0  # from 0 to 1
+    procedure: int | None = None  # hidden with that procedure
+    span: int = 1
+    style: str = ""  # "text" to the left, "edge" with a line before it, "lead" for a row that heads others
+    mark: str = ""  # a colour that it is underlined in
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    headings: Sequence[Sequence[Cell]]
+    rows: Sequence[Sequence[Cell]]
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    style: str = ""  # "alert" or "code"
+
+
+@dataclass(frozen=True)
+class Folded:
+    summary: str
+    blocks: Sequence["Block"]
+
+
+@dataclass(frozen=True)
+class Picker:
+    """A menu. Its options are labels by group, and the first is chosen."""
+
+    name: str
+    label: str
+    options: Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What each option of a picker shows."""
+
+    picker: str
+    options: Mapping[str, Sequence["Block"]]
+
+
+Block = Figure | Table | Text | Folded | Picker | Choice
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    alerts: Sequence[str]
+    sections: Mapping[str, Sequence[Block]]
+    picker: Picker | None = None  # these two stay in sight
+    procedures: Sequence[Key] = field(default=())
+
+
+def plain_table(
+    caption: str, headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1
+) -> Table:
+    def cells(row: Sequence[str]) -> list[Cell]:
+        return [Cell(text, style="text" * (column < text_columns)) for column, text in enumerate(row)]
+
+    return Table(caption, [cells(headings)], [cells(row) for row in rows], "plain")
+
+
+def render(page: Page) -> str:
+    """All text is escaped, and figures travel as compressed data that no label can break out of."""
+    panels: list[Any] = []
+
+    def register(panel: Any) -> int:
+        panels.append(panel)
+        return len(panels) - 1
+
+    def packed() -> str:
+        text = json.dumps({"style": STYLE, "panels": panels}, separators=(",", ":"), allow_nan=False)
+        return base64.b64encode(gzip.compress(text.encode(), 5, mtime=0)).decode()
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(HERE),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
-    for image in images.values():
-        if isinstance(image, BaseException):
-            raise image
-
-    short = shortfall_share(results)
-    pooled_short = short.sel(trial=pool["trial"]).weighted(pool["trial_weight"]).mean("trial", skipna=False)
-    sections = {}
-    for trial, image in images.items():
-        rows = formatting.statistic_rows(summary, trial, STATISTICS)
-        for region in schema.labels(results, "region"):
-            shares = (pooled_short if trial == POOLED else short.sel(trial=trial)).sel(region=region).values
-            cells = [(formatting.share(share), "") for share in shares]
-            rows.append(formatting.Row("", "Share of years with catch below the TAC", region, cells))
-        sections[trial] = {
-            "headings": formatting.procedure_headings(summary, trial),
-            "rows": rows,
-            "failures": failures(summary.sel(trial=trial)),
-            "image": base64.b64encode(image).decode(),
-        }
-    fits = {
-        trial: formatting.fit_cells({name: results[name].sel(trial=trial).item() for name in FIT_ATTRIBUTES})
-        for trial in trials
-    }
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = environment.from_string(Path(__file__).with_name("template.html").read_text(encoding="utf-8"))
-    return template.render(
-        attributes=results.attrs,
-        description=description,
-        failures=failures(results),
-        pooled=sections.get(POOLED),
-        trials={trial: sections[trial] for trial in trials},
-        fit_headings=formatting.FIT_HEADINGS,
-        fits=fits,
-        settings=json.dumps(json.loads(results.attrs["settings"]), indent=2),
+    return environment.get_template("page.html").render(
+        page=page,
+        kind=lambda block: type(block).__name__,
+        register=register,
+        packed=packed,
+        library=vl_convert.javascript_bundle("window.vega = vega; window.vegaLite = vegaLite;"),
     )

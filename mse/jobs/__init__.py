@@ -1,0 +1,1 @@
+"""What each command does. All input is checked before any work starts."""

@@ -1,0 +1,53 @@
+"""diagnose."""
+
+from pathlib import Path
+
+from data import schema
+from mse import diagnostics, storage
+from mse.conditioning import condition_trials
+from mse.folder import replacing_all
+from mse.interface import load_data
+from mse.jobs.inputs import Inputs, read_study, working
+from mse.messages import fit_failure
+from mse.report import diagnostics as page
+from mse.report.page import render
+from mse.terminal.console import finish, say
+from mse.terminal.evaluation import show_fits, show_table
+from trials.case import make_cases
+from trials.catalogue import Catalogue
+
+
+def diagnose(
+    data: Path | None,
+    study_file: Path | None,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    trials: list[str] | None,
+    seed: int | None,
+    **counts: int,
+) -> int:
+    study, observations = read_study(data, study_file, seed=seed), load_data(data)
+    first = Catalogue(study, schema.labels(observations, "stock_group")).reference[0].name
+    inputs = Inputs(observations, study, make_cases(study, observations, trials or [first]))
+    effort = diagnostics.Effort(seed=study.run.seed, **counts)
+    case = diagnostics.check_case(inputs.cases, effort)
+    with working(inputs, out, workers, scheduler) as pool:
+        models = condition_trials(observations, inputs.cases, out, pool)
+        show_fits(models, inputs.notices)
+        if failure := fit_failure(model := models[case.trial.name]):
+            return finish(
+                observations, "No diagnostics were made, as they start from a converged fit.", [failure]
+            )
+        found = diagnostics.diagnose(case, model, effort, pool)
+        with replacing_all([out / "diagnostics.nc", out / "diagnostics.html"]) as (netcdf, html):
+            storage.write(found, netcdf)
+            html.write_text(render(page.diagnostics_page(found, model)), encoding="utf-8")
+    for make in [page.profile_table, page.hindcast_table, page.restart_table, page.self_test_table]:
+        show_table(make(found))
+    rho = ", ".join(
+        f"{stock} {value:.2f}"
+        for stock, value in zip(schema.labels(found, "stock"), found["mohns_rho"].values, strict=True)
+    )
+    say("", f"Mohn's rho of spawning biomass: {rho}.")
+    return finish(observations, f"Open {out / 'diagnostics.html'}.", page.problems(found))

@@ -1,0 +1,184 @@
+"""The report of an evaluation."""
+
+import json
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from data import schema
+from mse import formatting
+from mse.messages import failures
+from mse.report import fit_to_data, fitted_stock, outlook, tables
+from mse.report.charts import Key, colour
+from mse.report.digest import Digest, level_views, make_digest
+from mse.report.page import Block, Choice, Folded, Page, Picker, Text, plain_table
+from mse.results import FIT_ATTRIBUTES, MCMC_ATTRIBUTES
+from mse.statistics import ICCAT, SECTION_10
+from mse.summary import POOLED
+
+MOST_ALERTS = 4
+
+
+def evaluation_page(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> Page:
+    """`models` holds those of the results' operating models that are still at hand."""
+    digest = make_digest(results)
+
+    def for_each_view(blocks: Callable[[str], list[Block]]) -> Choice:
+        return Choice("trial", {digest.label(view): blocks(view) for view in digest.views})
+
+    first, last = results.attrs["first_tac_year"], results["year"].values[-1]
+    sections: dict[str, list[Block]] = {
+        "Comparison": [
+            Text(
+                f"Each rule sets the TACs from {first} (year 1) to {last} (year 30), in {results.sizes['replicate']} simulated "
+                "futures of each trial. A trial is one hypothesis about the stocks."
+            ),
+            for_each_view(
+                lambda view: [
+                    *_alerts(digest, view),
+                    tables.comparison(digest, view),
+                    *_shortfall(digest, view),
+                ]
+            ),
+        ],
+        "Catch and biomass": [
+            for_each_view(
+                lambda view: [outlook.trajectories(digest, view, name) for name in ["catch", "ssb"]]
+            )
+        ],
+        "Trade-offs": [for_each_view(lambda view: [outlook.trade_off(digest, view)])],
+        "Stock status": [
+            for_each_view(lambda view: [outlook.kobe(digest, view), outlook.kobe_over_time(digest, view)])
+        ],
+        "Factors": [*outlook.by_factor(digest)],
+        "Robustness": [*outlook.robustness(digest)],
+        "Percentiles": [for_each_view(lambda view: [*tables.full_tables(digest, view, SECTION_10, ICCAT)])],
+        "The fits": _fits(results, models),
+        "What was run": _what_was_run(digest),
+    }
+    trials, weighted = results["trial"].values, results["trial_weight"].values > 0
+    groups = {
+        "Pooled": [digest.label(POOLED)] if POOLED in digest.views else [],
+        "Pooled by factor": [name for levels in level_views(results).values() for name in levels],
+        "Reference trials": trials[weighted].tolist(),
+        "Other trials": trials[~weighted].tolist(),
+    }
+    # The page opens on the first view, so the menu must too.
+    ordered = sorted(groups.items(), key=lambda group: digest.label(next(iter(digest.views))) not in group[1])
+    failed = failures(results)
+    more = [f"And {len(failed) - MOST_ALERTS} more failures, listed under What was run."] * (
+        len(failed) > MOST_ALERTS
+    )
+    return Page(
+        "Management strategy evaluation",
+        [*filter(None, [results.attrs["warning"]]), *failed[:MOST_ALERTS], *more],
+        {title: blocks for title, blocks in sections.items() if blocks},
+        Picker("trial", "Trials", {group: labels for group, labels in ordered if labels}),
+        [Key(name, colour(at), at) for at, name in enumerate(schema.labels(results, "mp"))],
+    )
+
+
+def _alerts(digest: Digest, view: str) -> list[Text]:
+    return [Text(message, "alert") for message in failures(digest.summary.sel(trial=view))]
+
+
+def _shortfall(digest: Digest, view: str) -> list[Text]:
+    return [Text(line) for line in formatting.shortfalls(digest.summary, view)]
+
+
+def _fits(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> list[Block]:
+    trials = schema.labels(results, "trial")
+    sampled = "max_r_hat" in results
+    columns = {name: results[name].values for name in FIT_ATTRIBUTES + MCMC_ATTRIBUTES * sampled}
+    rows = []
+    for at, trial in enumerate(trials):
+        attributes = {name: values[at] for name, values in columns.items()}
+        rows.append(
+            [
+                trial,
+                *formatting.fit_cells(attributes),
+                *(formatting.mcmc_cells(attributes) if sampled else []),
+            ]
+        )
+    sharing: dict[bytes, list[str]] = {}
+    for trial, model in models.items():
+        if "estimate" in model:
+            sharing.setdefault(model["estimate"].values.tobytes(), []).append(trial)
+    shown = {", ".join(names): fit_blocks(models[names[0]], ", ".join(names)) for names in sharing.values()}
+    blocks: list[Block] = [
+        plain_table(
+            "A fit has converged if its largest gradient is under 0.001, its Hessian is positive definite, and it matches the catches.",
+            ["Trial", *formatting.FIT_HEADINGS, *formatting.MCMC_HEADINGS * sampled],
+            rows,
+        )
+    ]
+    if absent := [trial for trial in trials if trial not in models]:
+        blocks.append(
+            Text(
+                f"No plots for {', '.join(absent)}: the folder oms no longer holds the models behind these results.",
+                "alert",
+            )
+        )
+    if shown:
+        blocks.append(Text("Trials that differ only in their future share one fit."))
+        blocks += [Picker("fit", "Fit", {"Fits": list(shown)}), Choice("fit", shown)]
+    return blocks
+
+
+def fit_blocks(model: xr.Dataset, label: str) -> list[Block]:
+    parts = zip(schema.labels(model, "component"), model["negative_log_likelihood"].values, strict=True)
+    gradient = np.abs(model["gradient"].values)
+    likelihood = plain_table(
+        f"Negative log-likelihoods, weighted. The largest gradient is {gradient.max():.1e}, on {model['parameter'].values[gradient.argmax()]}.",
+        ["Component", "Value"],
+        [
+            [formatting.component(name), f"{value:,.2f}"]
+            for name, value in [*parts, ("total", model.attrs["objective"])]
+            if value
+        ],
+    )
+    folded: dict[str, list[Block]] = {
+        "Likelihood": [likelihood],
+        "Indices": [*fit_to_data.indices(model)],
+        "Lengths and selectivity": [*fit_to_data.lengths(model), fitted_stock.selectivity(model)],
+        "Origin and tags": [*fit_to_data.origin_and_tags(model)],
+        "Distribution and mixing": [*fitted_stock.distribution(model)],
+    }
+    return [
+        Text(f"The fit of {label}."),
+        *([] if model.attrs["converged"] else [Text(f"This fit failed: {model.attrs['failure']}.", "alert")]),
+        fitted_stock.spawning_biomass(model),
+        fitted_stock.stock_recruitment(model),
+        *(Folded(title, blocks) for title, blocks in folded.items() if blocks),
+    ]
+
+
+def _what_was_run(digest: Digest) -> list[Block]:
+    results = digest.results
+    settings, procedures = (json.loads(results.attrs[name]) for name in ["settings", "procedures"])
+    years, notices = results["history_year"].values, results.attrs["notices"].splitlines()
+    rules = [
+        [
+            label,
+            one.get("rule") or ", ".join(one["sources"]) or "a Python function",
+            json.dumps(one["parameters"]) if one["parameters"] else "its defaults",
+        ]
+        for label, one in procedures.items()
+    ]
+    sources = {name: source for one in procedures.values() for name, source in one.get("sources", {}).items()}
+    return [
+        Text(
+            f"bluefin-mse {results.attrs['package_version']}, with seed {settings['run']['seed']}: {results.sizes['trial']} trials of "
+            f"{results.sizes['replicate']} replicates. The data ({results.attrs.get('data_name') or 'given in Python'}) cover {years[0]}-{years[-1]}, and have the "
+            f"hash {results.attrs['data_hash']}."
+        ),
+        *(Text(message, "alert") for message in failures(results)),
+        *_shortfall(digest, next(iter(digest.views))),
+        plain_table("The rules.", ["Label", "Rule", "Parameters"], rules, 3),
+        tables.monte_carlo_error(digest),
+        Text(f"Warnings about the data and the model ({len(notices)}):"),
+        *(Text(notice, "caption") for notice in notices),
+        Folded("Settings", [Text(json.dumps(settings, indent=1), "code")]),
+        *(Folded(name, [Text(source, "code")]) for name, source in sources.items()),
+    ]

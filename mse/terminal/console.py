@@ -1,0 +1,51 @@
+"""Lines and tables, as plain text."""
+
+from collections.abc import Iterable, Sequence
+
+import click
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from data.schema import SIMULATED_WARNING
+from mse.formatting import FAILED_MARK
+
+MOST_FAILURES_SHOWN = 6
+printed: list[str] = []  # what has gone to standard output, so that a repeated run can print it again
+
+
+def say(*lines: str, error: bool = False) -> None:
+    for line in lines:
+        click.echo(line, err=error)
+        if not error:
+            printed.append(line + "\n")
+
+
+def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    laid_out = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, header_style="")
+    for position, heading in enumerate(headings):
+        laid_out.add_column(heading, justify="left" if position < text_columns else "right", overflow="fold")
+    for row in rows:
+        laid_out.add_row(*row)
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 1000  # A log file has no edge to fold at.
+    with console.capture() as captured:
+        console.print(laid_out)
+    say("", title, captured.get().rstrip("\n"))
+
+
+def show_notices(dataset: xr.Dataset, notices: Iterable[str]) -> None:
+    say(
+        *[SIMULATED_WARNING] * bool(dataset.attrs["simulated"]), *(f"Warning: {notice}" for notice in notices)
+    )
+
+
+def finish(dataset: xr.Dataset, written: str, failures: Sequence[str]) -> int:
+    """The last words of a command, and its exit status."""
+    say("", *filter(None, [written]), *[SIMULATED_WARNING] * bool(dataset.attrs["simulated"]))
+    say(*(f"{FAILED_MARK}: {failure}" for failure in failures[:MOST_FAILURES_SHOWN]), error=True)
+    if more := len(failures[MOST_FAILURES_SHOWN:]):
+        say(f"And {more} more failures, which the stored files describe.", error=True)
+    return int(bool(failures))
