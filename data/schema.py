@@ -103,7 +103,7 @@ def disassemble(observations: xr.Dataset) -> dict[str, Any]:
 
 
 def labels(dataset: xr.Dataset, name: str) -> list[str]:
-    return [str(label) for label in dataset[name].values]
+    return [str(label) for label in dataset.variables[name].values]
 
 
 def positions(dataset: xr.Dataset, variable: str, dimension: str) -> np.ndarray:

@@ -3,6 +3,7 @@
 import logging
 import os
 from contextlib import ExitStack
+from importlib import import_module
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
@@ -24,7 +25,7 @@ def available_cores() -> int:
 def start_local(count: int, cleanup: ExitStack) -> "Client":
     """It listens on loopback only."""
     import dask
-    from distributed import Client, LocalCluster
+    from distributed import Client, LocalCluster, fire_and_forget
 
     settings = {
         "distributed.worker.multiprocessing-method": "spawn",  # JAX does not survive a fork
@@ -43,7 +44,14 @@ def start_local(count: int, cleanup: ExitStack) -> "Client":
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its status page, which always starts
         silence_logs=logging.CRITICAL,
     )
-    return cleanup.enter_context(Client(cleanup.enter_context(local), set_as_default=False))
+    client = cleanup.enter_context(Client(cleanup.enter_context(local), set_as_default=False))
+    for worker in client.nthreads():
+        fire_and_forget(client.submit(_load_libraries, workers=[worker], pure=False))
+    return client
+
+
+def _load_libraries() -> None:
+    import_module("mse.projecting")
 
 
 def connect(address: str, cleanup: ExitStack) -> "Client":

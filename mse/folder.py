@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
 
+import platformdirs
 from filelock import FileLock, Timeout
 
 from data.errors import InputError
@@ -16,6 +17,18 @@ PARTIAL = ".partial"
 
 class WriteError(OSError):
     """A result could not be stored."""
+
+
+def user_cache() -> Path | None:
+    """A folder for code, so None unless it is the user's alone: whoever can write there can run code as that user."""
+    folder = Path(platformdirs.user_cache_dir("bluefin-mse"))
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError:
+        return None  # It would only have saved time.
+    shared = hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022)
+    return None if shared else folder
 
 
 def prepare_folder(folder: Path) -> None:

@@ -146,9 +146,15 @@ def frame(setups: Sequence[Setup], study: Study, procedures: Sequence[Procedure]
         procedures=json.dumps(
             {procedure.label: procedure.describe() for procedure in procedures}, default=repr
         ),
+        descriptions=json.dumps(_descriptions(setups)),
         first_tac_year=first.plan.first_tac_year,
         notices="\n".join(notices),
     )
+
+
+def _descriptions(setups: Sequence[Setup]) -> dict[str, dict[str, str]]:
+    each = [setup.trial.descriptions for setup in setups]
+    return {kind: dict(sorted(item for one in each for item in one[kind].items())) for kind in each[0]}
 
 
 def _history(setup: Setup) -> dict[str, np.ndarray]:

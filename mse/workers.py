@@ -54,6 +54,11 @@ class Workers:
     def __exit__(self, *exception: object) -> None:
         self._cleanup.close()
 
+    def start(self) -> None:
+        """Start local processes now, so that they load their libraries while the caller prepares their work."""
+        if self._client is None and self._count > 1:
+            self._client = cluster.start_local(self._count, self._cleanup)
+
     def run(
         self, title: str, tasks: Mapping[Any, Task], known: Mapping[Any, Any] | None = None
     ) -> Iterator[tuple[Any, Any]]:
@@ -66,7 +71,7 @@ class Workers:
         in_a_line = all(
             before in task.after for before, task in zip(tasks, list(tasks.values())[1:], strict=False)
         )
-        alone = self._client is None and (self._count == 1 or in_a_line)
+        alone = self._count == 1 or (self._count > 1 and in_a_line)
         columns = TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), disable=not self.progress) as progress:
             bar = progress.add_task(title, total=len(tasks))
@@ -79,7 +84,8 @@ class Workers:
     ) -> Iterator[tuple[Any, Any]]:
         from distributed import as_completed
 
-        client = self._client = self._client or cluster.start_local(self._count, self._cleanup)
+        self.start()
+        client: Any = self._client
         awaited = {name for task in tasks.values() for name in task.after}
         futures: dict[Any, Any] = {}
         with warnings.catch_warnings():

@@ -35,6 +35,13 @@ def mean_survival(total_mortality: Array) -> Array:
     return (1 - jnp.exp(-total_mortality)) / total_mortality
 
 
+def _quick_mean_survival(total_mortality: Array) -> Array:
+    """A Pade approximation without the costly exponential, for iterating. It is within 1e-10 to Z = 1, and 2e-6 to 3."""
+    square = total_mortality**2 / 4
+    below = 945 + square * (105 + square)
+    return below / (945 + square * (420 + 15 * square) + below * total_mortality / 2)
+
+
 class _Fishery:
     """Baranov's catch (equation 8.1) in one subyear, for any F by (area, fleet).
 
@@ -54,12 +61,9 @@ class _Fishery:
     def _split(self, array: Array) -> Array:
         return jnp.swapaxes(array.reshape(self.areas, self.stocks, self.ages), 0, 1)
 
-    def mean_biomass(self, fishing_mortality: Array | float) -> Array:
-        return self.biomass * mean_survival(self.natural_mortality + fishing_mortality)
-
     def harvest(self, fleet_f: Array) -> tuple[Array, Harvest]:
         fishing_mortality = fleet_f @ self.selectivity
-        exposed = self.mean_biomass(fishing_mortality)
+        exposed = self.biomass * mean_survival(self.natural_mortality + fishing_mortality)
         by_stock = self._split(fishing_mortality * exposed).sum(axis=(1, 2))
         return self._split(fishing_mortality), Harvest(
             fleet_f * (exposed @ self.transposed), by_stock, fleet_f
@@ -85,7 +89,8 @@ def take_catch(
     fishery = _Fishery(numbers, subyear, demand.selectivity)
 
     def needed_f(fishing_mortality: Array | float) -> Array:
-        vulnerable = fishery.mean_biomass(fishing_mortality) @ fishery.transposed
+        exposed = fishery.biomass * _quick_mean_survival(fishery.natural_mortality + fishing_mortality)
+        vulnerable = exposed @ fishery.transposed
         return maximum_f * smooth_cap(demand.catch / (maximum_f * (vulnerable + NO_FISH)))
 
     fleet_f = needed_f(0.0)

@@ -21,7 +21,7 @@ from om.selectivity import selectivity_at_age
 
 # Replicates advance in batches of one size: one compilation then serves any number of them, and no
 # replicate's rounding depends on how many there are.
-BATCH = 25
+BATCH = 50
 UNCERTAIN_AGES = 3
 # Far beyond what the cap on F lets any stock yield, so a larger TAC takes the same catch. It would overflow.
 ENDLESS_TAC = 1e15

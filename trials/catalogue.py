@@ -27,8 +27,26 @@ class Trial:
     base: str = ""  # the trial that it varies
 
     @property
+    def descriptions(self) -> dict[str, dict[str, str]]:
+        """What its levels mean, and what it changes in its base."""
+        levels = [layer for layer in self.layers if isinstance(layer, Level)][-len(self.levels) :]
+        own = getattr(self.layers[-1], "description", "") if self.base else ""
+        return {
+            "levels": {
+                level_name(factor, name): level.description
+                for (factor, name), level in zip(self.levels.items(), levels, strict=False)
+                if level.description
+            },
+            "variants": {self.name.removeprefix(f"{self.base}+"): own} if own else {},
+        }
+
+    @property
     def assumptions(self) -> Assumptions:
         return assumptions_from(overlay(self.layers))
+
+
+def level_name(factor: str, level: str) -> str:
+    return f"{factor.replace('_', ' ')} {level}"
 
 
 @cache

@@ -23,11 +23,15 @@ class Run(Settings):
     seed: Annotated[StrictInt, Field(ge=0, lt=2**32)] = 1
 
 
-class Level(Assumptions):
+class Variant(Assumptions):
+    description: str = ""  # for the report
+
+
+class Level(Variant):
     weight: NotNegative = 1.0
 
 
-class OwnTrial(Assumptions):
+class OwnTrial(Variant):
     base: str | None = None
     weight: NotNegative = 0.0  # above zero, it joins the reference set
 
@@ -49,7 +53,7 @@ class Study(Assumptions):
     run: Run = Run()
     grid: Grid = Grid()
     factors: dict[str, dict[str, Level]] = Field(default_factory=dict)
-    robustness: dict[str, Assumptions] = Field(default_factory=dict)
+    robustness: dict[str, Variant] = Field(default_factory=dict)
     trials: dict[str, OwnTrial] = Field(default_factory=dict)
     procedures: dict[str, NamedProcedure] = Field(default_factory=dict)
 

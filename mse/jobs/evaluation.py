@@ -11,6 +11,7 @@ from data import schema
 from data.errors import InputError
 from data.read import EXAMPLE
 from mse import stamp, storage
+from mse.compiled import keep_compiled_code
 from mse.conditioning import condition_trials, model_path
 from mse.folder import claimed, prepare_folder, replacing_all
 from mse.jobs.inputs import read_inputs, read_study, working
@@ -111,6 +112,7 @@ def run(
 
 
 def report(out: Path) -> int:
+    keep_compiled_code()
     path = out / "results.nc"
     with storage.load(path, lazily=True) as results, claimed(out):
         models = {}

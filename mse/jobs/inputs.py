@@ -58,5 +58,6 @@ def working(inputs: Inputs, out: Path, workers: int | None, scheduler: str | Non
     if workers and scheduler:
         raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give just one.")
     with Workers(scheduler or workers or available_cores()) as pool, claimed(out):
+        pool.start()
         show_notices(inputs.observations, inputs.notices)
         yield pool

@@ -83,7 +83,7 @@ class Figure:
         return vl_convert.vegalite_to_svg(self._whole(), allowed_base_urls=[])
 
     def _whole(self) -> Spec:
-        panels = [panel | {"width": 760 // max(self.columns, 2)} for panel in self.panels]
+        panels: list[Spec] = [panel | {"width": 760 // max(self.columns, 2)} for panel in self.panels]
         if self.legend:
             labels, colours = [key.label for key in self.legend], [key.colour for key in self.legend]
             legend = {"title": None, "orient": "bottom", "columns": 4, "symbolOpacity": 1, "labelLimit": 300}
@@ -104,7 +104,7 @@ def _plain(values: ArrayLike) -> Any:
 
 def layer(kind: str, tint: str, channels: dict[str, Any], procedure: int | None = None, **style: Any) -> Spec:
     """The channels broadcast together. With two axes, each row is a line of its own."""
-    arrays = np.broadcast_arrays(*map(np.atleast_2d, channels.values()))
+    arrays: Any = np.broadcast_arrays(*(np.atleast_2d(values) for values in channels.values()))
     rows = [
         dict(zip(channels, map(_plain, row), strict=True), row=number)
         for number, row in enumerate(zip(*arrays, strict=True))
@@ -186,7 +186,11 @@ def _channel(axis: Axis, horizontal: bool) -> Spec:
             "scale": scale | {"type": "band", "paddingInner": 0.25},
             "axis": {"title": axis.title or None, "labelAngle": 0, "ticks": False, "labelPadding": 5},
         }
-    scale |= {"type": "log", "nice": False} if axis.log else {"zero": axis.zero, "nice": axis != YEARS}
+    scale |= (
+        {"type": "log", "nice": False}
+        if axis.log
+        else {"zero": axis.zero, "nice": axis != YEARS and axis.domain is None}
+    )
     marks: Spec = {
         "title": axis.title or None,
         "format": axis.format,
@@ -207,4 +211,4 @@ def _channel(axis: Axis, horizontal: bool) -> Spec:
 def up_to(*arrays: ArrayLike, least: float = 0.0) -> list[float]:
     """A domain from zero that holds all these values, for panels that share a scale."""
     top = max(float(np.max(np.nan_to_num(array), initial=least)) for array in arrays)
-    return [0.0, 1.02 * top or 1.0]
+    return [0.0, 1.04 * top or 1.0]

@@ -143,7 +143,7 @@ def _hindcasts(found: xr.Dataset) -> Figure:
                 points(forecast_years, forecast, colour(1), size=50, shape="diamond"),
             ],
             YEARS,
-            Axis("", format="~g"),
+            Axis(""),
             height=110,
             note=f"MASE {mase:.2f}",
         )

@@ -1,6 +1,7 @@
 """All that the report shows of the results, for each trial and pool that a reader can pick."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from mse.summary import (
     weighted_mean,
     weighted_percentiles,
 )
+from trials.catalogue import level_name
 
 WORMS = 10
 RESAMPLES = 100
@@ -58,23 +60,21 @@ class Digest:
 
     def subjects(self, view: str, dimension: str) -> dict[str, int]:
         """The stocks or regions that all the view's trials have, with their positions."""
-        shared = self.results[f"has_{dimension}"].values[self.views[view] > 0].min(axis=0)
-        return {
-            name: position
-            for position, name in enumerate(schema.labels(self.results, dimension))
-            if shared[position]
-        }
+        shared = self.results.variables[f"has_{dimension}"].values[self.views[view] > 0].min(axis=0)
+        return {name: position for position, name in enumerate(self._labels[dimension]) if shared[position]}
 
     def values(self, view: str, statistic: str, subject: str) -> np.ndarray:
         """(5% then the usual figure then 95%, mp)."""
-        where = {"trial": view, "statistic": statistic, "applies_to": subject}
-        place = tuple(
-            self.summary.get_index(name).get_loc(where[name]) if name in where else slice(None)
-            for name in self.summary["p5"].dims
-        )
+        row, column = list(self.views).index(view), self._labels["applies_to"].index(subject)
+        place = row, slice(None), list(STATISTICS).index(statistic), column
         return np.array(
-            [self.summary[name].values[place] for name in ["p5", usual_summary(statistic), "p95"]]
+            [self.summary.variables[name].values[place] for name in ["p5", usual_summary(statistic), "p95"]]
         )
+
+    @cached_property
+    def _labels(self) -> dict[str, list[str]]:
+        own = {name: schema.labels(self.results, name) for name in ["stock", "region"]}
+        return own | {"applies_to": schema.labels(self.summary, "applies_to")}
 
 
 def level_views(results: xr.Dataset) -> dict[str, dict[str, np.ndarray]]:
@@ -82,9 +82,7 @@ def level_views(results: xr.Dataset) -> dict[str, dict[str, np.ndarray]]:
     weights, views = results["trial_weight"].values, {}
     for factor, levels in zip(schema.labels(results, "factor"), results["trial_level"].values.T, strict=True):
         if len(present := dict.fromkeys(levels[(weights > 0) & (levels != "")])) > 1:
-            views[factor] = {
-                f"{factor.replace('_', ' ')} {level}": weights * (levels == level) for level in present
-            }
+            views[factor] = {level_name(factor, level): weights * (levels == level) for level in present}
     return views
 
 

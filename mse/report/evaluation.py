@@ -10,7 +10,7 @@ from data import schema
 from mse import formatting
 from mse.messages import failures
 from mse.report import fit_to_data, fitted_stock, outlook, tables
-from mse.report.charts import Key, colour
+from mse.report.charts import Figure, Key, colour
 from mse.report.digest import Digest, level_views, make_digest
 from mse.report.page import Block, Choice, Folded, Page, Picker, Text, plain_table
 from mse.results import FIT_ATTRIBUTES, MCMC_ATTRIBUTES
@@ -51,8 +51,8 @@ def evaluation_page(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> Pa
         "Stock status": [
             for_each_view(lambda view: [outlook.kobe(digest, view), outlook.kobe_over_time(digest, view)])
         ],
-        "Factors": [*outlook.by_factor(digest)],
-        "Robustness": [*outlook.robustness(digest)],
+        "Factors": _explained(outlook.by_factor(digest), results, levels=True),
+        "Robustness": _explained(outlook.robustness(digest), results, levels=False),
         "Percentiles": [for_each_view(lambda view: [*tables.full_tables(digest, view, SECTION_10, ICCAT)])],
         "The fits": _fits(results, models),
         "What was run": _what_was_run(digest),
@@ -76,6 +76,16 @@ def evaluation_page(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> Pa
         {title: blocks for title, blocks in sections.items() if blocks},
         Picker("trial", "Trials", {group: labels for group, labels in ordered if labels}),
         [Key(name, colour(at), at) for at, name in enumerate(schema.labels(results, "mp"))],
+    )
+
+
+def _explained(figures: list[Figure], results: xr.Dataset, *, levels: bool) -> list[Block]:
+    """With what each level, or each variant, means."""
+    described = json.loads(results.attrs["descriptions"])["levels" if levels else "variants"]
+    return (
+        [*figures, *(Text(f"{name}: {words}", "caption") for name, words in described.items())]
+        if figures
+        else []
     )
 
 
@@ -106,12 +116,19 @@ def _fits(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> list[Block]:
         if "estimate" in model:
             sharing.setdefault(model["estimate"].values.tobytes(), []).append(trial)
     shown = {", ".join(names): fit_blocks(models[names[0]], ", ".join(names)) for names in sharing.values()}
+    failed = [trial for trial, converged in zip(trials, columns["converged"], strict=True) if not converged]
     blocks: list[Block] = [
-        plain_table(
-            "A fit has converged if its largest gradient is under 0.001, its Hessian is positive definite, and it matches the catches.",
-            ["Trial", *formatting.FIT_HEADINGS, *formatting.MCMC_HEADINGS * sampled],
-            rows,
-        )
+        Text(f"These fits failed: {', '.join(failed)}.", "alert") if failed else Text("Every fit converged."),
+        Folded(
+            "Convergence of each trial",
+            [
+                plain_table(
+                    "A fit has converged if its largest gradient is under 0.001, its Hessian is positive definite, and it matches the catches.",
+                    ["Trial", *formatting.FIT_HEADINGS, *formatting.MCMC_HEADINGS * sampled],
+                    rows,
+                )
+            ],
+        ),
     ]
     if absent := [trial for trial in trials if trial not in models]:
         blocks.append(

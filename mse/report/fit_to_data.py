@@ -54,7 +54,7 @@ def indices(model: xr.Dataset) -> list[Figure]:
             points(years[seen], observed[seen], size=16),
             line(years[span], predicted[span], FITTED),
         ]
-        fits.append(panel(name, layers, YEARS, Axis("", [0, top], "~g"), height=110))
+        fits.append(panel(name, layers, YEARS, Axis("", [0, top]), height=110))
         chance = runs_test(residual)
         verdict = (
             "runs test n/a"

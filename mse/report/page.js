@@ -32,9 +32,10 @@ async function draw() {
     if (holder.dataset.drawn === drawn) continue;
     const size = { width: holder.clientWidth, autosize: { type: "fit-x", contains: "padding" } };
     const spec = structuredClone({ ...panel, ...size, layer, config: style });
-    const view = layer.length ? new vega.View(vega.parse(vegaLite.compile(spec).spec), { renderer: "none" }) : null;
-    const picture = view ? await view.toSVG() : "";
-    view?.finalize();
+    const options = { renderer: "svg", actions: false, mode: "vega-lite" };
+    const chart = layer.length ? await vegaEmbed(document.createElement("div"), spec, options) : null;
+    const picture = chart ? await chart.view.toSVG() : "";
+    chart?.finalize();
     if (turn !== latest) return;
     holder.innerHTML = picture;
     holder.dataset.drawn = drawn;

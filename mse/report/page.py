@@ -4,13 +4,15 @@ import base64
 import gzip
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import vl_convert
 
+from mse.folder import replacing, user_cache
 from mse.report.charts import STYLE, Figure, Key
 
 HERE = Path(__file__).parent
@@ -108,5 +110,20 @@ def render(page: Page) -> str:
         kind=lambda block: type(block).__name__,
         register=register,
         packed=packed,
-        library=vl_convert.javascript_bundle("window.vega = vega; window.vegaLite = vegaLite;"),
+        library=_library(),
     )
+
+
+def _library() -> str:
+    """Vega and Vega-Lite as one script. Bundling them takes a second or two, so the result is kept."""
+    folder = user_cache()
+    kept = folder and folder / f"vega-{version('vl-convert-python')}.js"
+    if kept and kept.exists():
+        return kept.read_text(encoding="utf-8")
+    import vl_convert
+
+    script = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;")
+    if kept:
+        with suppress(OSError), replacing(kept) as partial:
+            partial.write_text(script, encoding="utf-8")
+    return script

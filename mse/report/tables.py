@@ -11,7 +11,8 @@ from mse.report.page import Cell, Table
 from mse.statistics import STATISTICS, usual_summary
 from mse.summary import SUMMARIES
 
-LEAST_SHADED_GAP = {"t": 0.1, "1": 0.1, "%": 0.5, "probability": 0.1}  # as a fraction of the largest value
+# The least gap that gets the full range of shades; for tonnes, as a fraction of the largest value.
+LEAST_SHADED_GAP = {"t": 0.1, "1": 0.15, "%": 5.0, "probability": 0.1}
 
 
 def subjects_of(digest: Digest, view: str) -> list[str]:
@@ -24,7 +25,8 @@ def shades(values: np.ndarray, statistic: str) -> np.ndarray:
     if len(known) < 2:
         return np.zeros(len(values))
     described = STATISTICS[statistic]
-    gap = max(np.ptp(known), LEAST_SHADED_GAP[described.units] * known.max()) or 1
+    least = LEAST_SHADED_GAP[described.units] * (known.max() if described.units == "t" else 1)
+    gap = max(np.ptp(known), least) or 1
     return np.nan_to_num(0.5 + described.better * (values - (known.max() + known.min()) / 2) / gap)
 
 
@@ -76,7 +78,7 @@ def comparison(digest: Digest, view: str) -> Table:
     return Table(caption, _side_by_side(digest, view), rows, "comparison")
 
 
-def percentiles(digest: Digest, view: str, names: Iterable[str], levels: list[str]) -> Table:
+def percentiles(digest: Digest, view: str, names: Iterable[str], levels: list[str], caption: str) -> Table:
     keys, summary = digest.keys(view), digest.summary.sel(trial=view)
     table = np.stack([summary[level].values for level in levels], axis=-1)
     statistics, subjects, rows = list(STATISTICS), schema.labels(summary, "applies_to"), []
@@ -115,13 +117,25 @@ def percentiles(digest: Digest, view: str, names: Iterable[str], levels: list[st
             ),
         ],
     ]
-    return Table(digest.label(view) + ".", headings, rows, "percentiles")
+    return Table(f"{digest.label(view)}: {caption}", headings, rows, "percentiles")
 
 
 def full_tables(digest: Digest, view: str, section_10: Iterable[str], later: Iterable[str]) -> list[Table]:
     return [
-        percentiles(digest, view, section_10, ["p5", "p50", "p95"]),
-        percentiles(digest, view, later, SUMMARIES),
+        percentiles(
+            digest,
+            view,
+            section_10,
+            ["p5", "p50", "p95"],
+            "the statistics of the trial specification. Depletion is a fraction of the unfished level.",
+        ),
+        percentiles(
+            digest,
+            view,
+            later,
+            SUMMARIES,
+            "the statistics that ICCAT later settled on. A chance has only its mean.",
+        ),
     ]
 
 
