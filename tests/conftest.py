@@ -11,10 +11,11 @@ from click.testing import CliRunner
 import mp
 import mse
 from data.write import write_observations
+from mse.cluster import ONE_THREAD
 from mse.command import main
 from mse.example.draw import make_truth
 from mse.loop import run_loop
-from mse.results import set_up
+from mse.setups import set_up
 from om.simulation import simulate
 from trials.catalogue import Catalogue
 from trials.study import Study, validated
@@ -27,6 +28,7 @@ def pytest_configure(config):
     # Keep compiled code out of the user's own cache, here and in any process that a test starts.
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder = str(ROOT / ".pytest_cache" / "compiled")
     jax.config.update("jax_compilation_cache_dir", folder)
+    os.environ |= ONE_THREAD | {"XDG_CACHE_HOME": str(ROOT / ".pytest_cache")}
 
 
 def study_of(text):
@@ -51,7 +53,7 @@ def decisions(model, study, replicates=1, **declared):
         return obs.tac
 
     [setup] = set_up({model.trial: model}, study.with_options(replicates=replicates), [])
-    return seen, run_loop(setup.world, mp.procedure(**declared)(spy), replicates, 1)
+    return seen, run_loop(setup.world, mp.procedure(**declared)(spy), range(replicates), 1)
 
 
 def shared(name):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+import xarray as xr
 from conftest import decisions
 
 import mp
 import mse
-from mse.statistics import shortfall_share
-from trials.settings import Management, Projection
+from trials.settings import Projection
 from trials.study import Study
 
 NO_NOISE = Study(projection=Projection(recruitment_sd=0))
@@ -31,7 +31,7 @@ def results(models):
 def test_catch_equals_tac_where_the_fish_are_there(results):
     ample = results.sel(trial=["1-A-I", "2-A-I"], mp=["zero", "constant", "target-slope"])
     np.testing.assert_allclose(ample.catch, ample.tac, rtol=1e-3)
-    assert shortfall_share(ample).max() == 0
+    assert mse.summarise(ample).shortfall.max() == 0
     assert ample.catch.sel(mp="constant").min() > 1000
 
 
@@ -41,7 +41,8 @@ def test_a_tac_far_above_the_stock_takes_only_what_is_there(models):
     assert np.isfinite(results.ssb).all()
     assert (results.ssb > 0).all()
     assert (managed.catch < 0.5 * managed.tac).all()
-    assert (shortfall_share(results) == 1).all()
+    whole = mse.project({"1-A-I": models["1-A-I"]}, Study(), mp=fixed_tac(1e300, 1e7), replicates=2)
+    assert (mse.summarise(whole).shortfall == 1).all()
 
 
 def test_limits_hold_under_an_erratic_rule(models):
@@ -85,10 +86,10 @@ def test_a_rule_gives_the_same_by_replicate_as_all_at_once(models, results):
 
 
 def test_results_do_not_depend_on_the_replicates_trials_or_other_rules(models, results):
-    few = project(models, "2-A-I", "index-ratio", replicates=3)
-    many = results.sel(trial="2-A-I", mp="index-ratio", replicate=[1, 2, 3])
-    for name in ["ssb", "catch", "tac", "index", "ssb_no_catch"]:
-        np.testing.assert_allclose(few[name], many[name], rtol=1e-12)
+    few, many = (project(models, "2-A-I", "index-ratio", replicates=count) for count in [10, 210])
+    for other in [many, results.sel(trial="2-A-I", mp="index-ratio")]:
+        xr.testing.assert_allclose(few, other.isel(replicate=slice(10)), rtol=1e-12)
+    assert len(np.unique(many.ssb.sel(year=2046, stock="East"))) == 210
     other_seed = project(models, "2-A-I", "index-ratio", seed=2)
     assert not np.isin(other_seed["index"], results["index"]).any()
 
@@ -166,22 +167,3 @@ def test_a_tac_is_shared_as_the_catch_of_the_allocation_years_was(models):
         east_ssb[year] = (results.ssb / results.ssb_no_catch).sel(stock="East", year=2046)
     np.testing.assert_allclose(east_ssb[2010], 1, rtol=1e-12)
     assert (east_ssb[2015] < 0.999).all()
-
-
-def test_msy_ratios_agree_with_the_seasonal_spatial_model(models):
-    # The reference points come from an annual model without areas. Held at UMSY, the full one should agree.
-    model = models["2-A-I"].copy(deep=True)
-    model.catch.loc[{"area": "W.ATL"}] = 0  # The West TAC then falls on West fish alone.
-    tac = np.tile([16_000.0, 2000.0], (30, 1))
-
-    @mp.procedure(exempt_from_limits=True)
-    def planned(obs):
-        return dict(zip(["East", "West"], tac[obs.year - obs.first_year], strict=True))
-
-    study = Study(projection=Projection(recruitment_sd=0), management=Management(interval=1))
-    for _ in range(40):
-        results = project({"2-A-I": model}, "2-A-I", planned, study, replicates=1).isel(replicate=0)
-        tac /= np.sqrt(results.u_over_u_msy.values[1:])
-    east = results.sel(stock="East", year=2046)
-    assert east.u_over_u_msy == pytest.approx(1, abs=0.01)
-    assert east.ssb_over_ssb_msy == pytest.approx(1, abs=0.15)

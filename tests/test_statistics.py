@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mse.statistics import STATISTICS, as_table, summarise, weighted_summary
+from mse.statistics import STATISTICS
+from mse.summary import as_table, summarise, weighted_summary
 
 YEAR = np.arange(0, 31)  # 1 is the first TAC year
 
 
-def results_of(catch, ssb=None, no_catch=1.0, unfished=1.0, weights=(1.0,)):
+def results_of(catch, ssb=None, no_catch=1.0, unfished=1.0, weights=(1.0,), status=1.0, pressure=1.0):
     """One procedure, stock and region. `catch` is (trial, replicate, year), or broadcasts to it."""
     catch = np.array(catch, dtype=float, ndmin=3)
 
@@ -21,6 +22,16 @@ def results_of(catch, ssb=None, no_catch=1.0, unfished=1.0, weights=(1.0,)):
                 ["trial", "mp", "replicate", "year", "stock"],
                 filled(0 * catch + 1 if ssb is None else ssb)[:, None],
             ),
+            **{
+                name: (["trial", "mp", "replicate", "year", last], filled(values)[:, None])
+                for name, last, values in [
+                    ("tac", "region", catch),
+                    ("unreported_catch", "region", 0),
+                    ("ssb_over_ssb_msy", "stock", 0 * catch + status),
+                    ("u_over_u_msy", "stock", pressure),
+                ]
+            },
+            "tac_interval": (["trial", "mp"], [[5]] * len(weights)),
             "ssb_no_catch": (["trial", "replicate", "year", "stock"], filled(no_catch)),
             "ssb_unfished": (["trial", "replicate", "year", "stock"], filled(unfished)),
             "trial_weight": ("trial", list(weights)),
@@ -43,7 +54,9 @@ def test_each_statistic_worked_on_paper():
     catch = [50] + [100] * 10 + [200] * 5 + [0] * 5 + [300] * 9 + [150]
     ssb = 1000.0 - 10 * YEAR
     ssb[[0, 5, 25]] = 1, 400, 500  # The year before management must not count.
-    results = results_of(catch, ssb, no_catch=1000 + 100 * YEAR, unfished=np.where(YEAR <= 10, 3000, 2000))
+    results = results_of(
+        catch, ssb, no_catch=1000 + 100 * YEAR, unfished=np.where(YEAR <= 10, 3000, 2000), status=ssb / 1000
+    )
     table = as_table(summarise(results)).set_index(["trial", "statistic"]).loc["a"]
     expected = {
         "catch_1_10": 100,
@@ -57,11 +70,29 @@ def test_each_statistic_worked_on_paper():
         "vs_no_catch_lowest": 500 / 3500,
         # Changes of 100% in years 1, 11 and 16, and 50% in year 30. Years 17-21 follow a zero catch.
         "aav": 3.5 / 25,
+        "AvC10": 100,
+        "AvC30": 4850 / 30,
+        "C1": 100,
+        # Decisions in years 6, 11, 16 and 26 change it by 0, 100, 100 and 0%. That of year 21 follows a zero.
+        "VarC": 50,
+        "Br30": 0.7,
+        "AvgBr": (0.795 * 20 - 0.25) / 20,
+        "LD": 0.5,
     }
-    assert table["p50"].to_dict() == pytest.approx(expected)
-    assert set(expected) == set(STATISTICS)
-    assert table["applies_to"].tolist() == ["Sea"] * 3 + ["Fish"] * 6 + ["Sea"]
+    assert table["p50"].dropna().to_dict() == pytest.approx(expected)
+    assert {*expected, "PGK", "POF", "PNRK"} == set(STATISTICS)
+    assert table["applies_to"].tolist() == ["Sea"] * 3 + ["Fish"] * 6 + ["Sea"] * 5 + ["Fish"] * 6
     assert table.columns.tolist() == ["mp", "applies_to", "p5", "p15", "p50", "p95", "mean"]
+
+
+def test_chances_worked_on_paper():
+    # Four replicates are green (one just at Br = 1), three orange, two yellow and one red.
+    status = np.array([1, 2, 2, 2, 2, 2, 2, 0.5, 0.5, 0.5])[:, None]
+    pressure = np.array([0.5] * 4 + [2] * 3 + [0.5] * 2 + [2])[:, None]
+    summary = summarise(results_of(np.ones((10, 31)), status=status, pressure=pressure))
+    chances = summary.sel(trial="all", mp="rule", applies_to="Fish", statistic=["PGK", "POF", "PNRK"])
+    assert chances["mean"].values == pytest.approx([0.4, 0.4, 0.9])
+    assert chances[["p5", "p15", "p50", "p95"]].to_array().isnull().all()
 
 
 def test_percentiles_by_trial_and_pooled():
@@ -92,7 +123,7 @@ def test_a_pool_that_lacks_a_trial_has_no_number():
     table = as_table(summarise(results.assign(failure=(["trial", "mp"], [[""], ["it broke"]])))).set_index(
         "trial"
     )
-    assert table.loc["a", "p50"].notna().all()
+    assert table.loc["a", "mean"].notna().all()
     assert table.loc[["b", "all"], ["p5", "p50", "p95", "mean"]].isna().all(axis=None)
     assert table.loc["all", "warning"].str.endswith(": b.").all()
 

@@ -1,0 +1,219 @@
+"""Users' rules in their many forms, and the built-in ones that use models or lengths."""
+
+import re
+import shlex
+import tomllib
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from conftest import ROOT, bluefin, study_of
+
+import mp
+import mse
+from mp.production import biomass_path, fit_production
+from trials.study import Study
+
+CALLS = []
+
+
+def counting(obs):
+    CALLS.append(obs.year)
+    return dict.fromkeys(obs.tac, 1000.0 * len(CALLS))
+
+
+def scaled(obs, factor=1.0, table={"East": 1.0, "West": 1.0}):  # noqa: B006
+    return {region: factor * table[region] * 1000 for region in obs.tac}
+
+
+def unlimited(text=""):
+    return study_of(
+        "management = { minimum_change = 0, maximum_change = 1, least_rise = 1e6, cap = inf }\n" + text
+    )
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture
+def one(models):
+    return {"1-A-I": models["1-A-I"]}
+
+
+def test_state_cannot_pass_from_one_rule_or_trial_to_another(models):
+    calls = []
+    rules = {
+        "global": counting,
+        "again": counting,
+        "closure": lambda obs: calls.append(0) or dict.fromkeys(obs.tac, 1e3 * len(calls)),
+    }
+    tac = mse.project(models, unlimited(), mp=rules, replicates=1).tac.sel(year=[2017, 2019])
+    assert (tac == xr.DataArray([1000, 2000], dims="year")).all()
+    assert calls == CALLS == []
+
+
+def test_parameters_from_the_study_under_several_labels(one, tmp_path):
+    (tmp_path / "rules.py").write_text(
+        "def scaled(obs, factor=1.0):\n    return dict.fromkeys(obs.tac, 1000 * factor)"
+    )
+    study = unlimited(
+        f"[procedures]\nhalf = {{ rule = '{tmp_path}/rules.py:scaled', parameters.factor = 0.5 }}\n"
+        f"uneven = {{ rule = '{tmp_path}/rules.py:scaled', parameters.factor.West = 3 }}\n"
+        "index-ratio.parameters.multiplier = { East = 0.5, West = 2 }\nplain.rule = 'index-ratio'"
+    )
+    rules = ["half", "uneven", "index-ratio", "plain", partial(scaled, table={"East": 4, "West": 5})]
+    tac = mse.project(one, study, mp=rules, replicates=1).tac.sel(year=2017).squeeze()
+    assert tac.sel(mp=["half", "uneven", "scaled"]).values.tolist() == [
+        [500, 500],
+        [1000, 3000],
+        [4000, 5000],
+    ]
+    np.testing.assert_allclose(tac.sel(mp="index-ratio") / tac.sel(mp="plain"), [0.5, 2])
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ("multipler = 1", "no parameter 'multipler'. Did you mean 'multiplier'"),
+        ("multiplier = 'high'", "Give a number"),
+        ("multiplier.Wets = 1", "no region. Did you mean 'West'"),
+    ],
+)
+def test_a_faulty_parameter_is_refused(one, parameters, message):
+    with pytest.raises(mse.InputError, match=message):
+        mse.project(one, study_of(f"procedures.index-ratio.parameters.{parameters}"))
+
+
+def test_two_files_keep_their_own_neighbours_of_one_name(one, tmp_path):
+    for name, tonnes in {"first": 100, "second": 200}.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "helper.py").write_text(f"TONNES = {tonnes}")
+        (tmp_path / name / "rule.py").write_text(
+            f"import helper\ndef {name}(obs):\n    return dict.fromkeys(obs.tac, helper.TONNES)"
+        )
+    rules = [f"{tmp_path}/{name}/rule.py:{name}" for name in ["first", "second"]]
+    assert mse.project(one, unlimited(), mp=rules, replicates=1).tac.sel(
+        year=2017, region="West"
+    ).squeeze().values.tolist() == [100, 200]
+
+
+def test_a_failure_names_the_replicate_in_any_piece_and_warns(one):
+    @mp.procedure(all_replicates=True)
+    def late(obs):
+        last_piece = len(obs.tac["West"]) == 3
+        return obs.tac | {
+            "West": obs.tac["West"] * np.where(last_piece & (np.arange(len(obs.tac["West"])) == 1), -1, 1)
+        }
+
+    with pytest.warns(
+        mse.FailureWarning, match="late failed on 1-A-I: in 2017, replicate 202, it returned -2000 for West"
+    ):
+        results = mse.project(one, Study(), mp=[late, "constant"], replicates=203)
+    assert results.catch.sel(mp="late").isnull().all()
+    assert results.catch.sel(mp="constant").notnull().all()
+
+
+def test_the_example_rules_run(one):
+    names = re.findall(r"(?m)^def (\w+)", (ROOT / "examples" / "rules.py").read_text())
+    results = mse.project(
+        one, Study(), mp=[f"{ROOT}/examples/rules.py:{name}" for name in names], replicates=3
+    )
+    assert len(names) == 3
+    assert (results.tac.sel(region="West").std("year") > 0).all()
+
+
+@pytest.mark.parametrize("seen", [slice(1, None, 2), [30, 37]], ids=["every other year", "twice"])
+def test_built_in_rules_cope_with_sparse_indices(models, seen):
+    model = models["1-A-I"].copy(deep=True)
+    kept = model["index"].values[seen].copy()
+    model["index"].values[:] = np.nan
+    model["index"].values[seen] = kept
+    rules = ["target-slope", "index-ratio", "surplus-production", "mean-length"]
+    results = mse.project({"1-A-I": model}, study_of("observation.missing = 0.7"), mp=rules, replicates=5)
+    assert (results.tac > 0).all()
+
+
+def test_the_production_model_recovers_its_own_stock():
+    catch = np.interp(np.arange(60), [0, 25, 35, 59], [200, 1100, 300, 500])
+    truth = np.array([[0.2, 12_000], [0.3, 9000]])
+    biomass = np.empty((2, 61))
+    for row, (rate, capacity) in enumerate(truth):
+        biomass[row, 0] = capacity
+        for year, taken in enumerate(catch):
+            biomass[row, year + 1] = (
+                biomass[row, year] + rate * biomass[row, year] * (1 - biomass[row, year] / capacity) - taken
+            )
+    np.testing.assert_allclose(biomass_path(*truth.T, catch).T, biomass)
+    # Many series, so that the data outweigh the priors.
+    indices = np.linspace(1, 2, 100)[:, None, None] * biomass[:, :59]
+    indices[..., ::3] = np.nan
+    fit = fit_production(np.tile(catch[:59], (2, 1)), indices, np.tile(catch[59:], (2, 1)))
+    np.testing.assert_allclose(fit, [*truth.T, biomass[:, -1]], rtol=0.03)
+
+
+def test_mean_length_cuts_when_mortality_rises():
+    bounds = np.arange(100.0, 300, 10)
+
+    def equilibrium(z_over_k):  # The share still alive at length L is ((Linf - L) / (Linf - Lc))^(Z/K).
+        return -1000 * np.diff(((300 - np.append(bounds, 300)) / 200) ** z_over_k)
+
+    def tac(recent):
+        lengths = np.array([equilibrium(2)] * 5 + [recent] * 3)
+        years = np.arange(2006, 2014)
+        obs = mp.Observation(
+            year=2015,
+            years=years,
+            indices={},
+            catch={},
+            tac={"West": 1000.0},
+            series={},
+            first_year=2012,
+            lengths={"West": {"LL": lengths}},
+            length_classes=bounds,
+        )
+        return mp.mean_length(obs, gain=0.5)["West"]
+
+    assert tac(equilibrium(4)) == pytest.approx(1000 / np.sqrt(2), rel=0.02)
+    assert tac(equilibrium(1)) == pytest.approx(1000 * np.sqrt(2), rel=0.02)
+    assert tac(np.full(20, np.nan)) == 1000
+
+
+def test_perfect_umsy_without_noise_or_mixing_fishes_at_umsy(outcome):
+    results = outcome("structure.mixing = false\nprojection.recruitment_sd = 0", "perfect-umsy", 1, "2-A-I")
+    np.testing.assert_allclose(results.u_over_u_msy.sel(year=slice(2017, None)), 1, atol=0.002)
+    gap = abs(results.ssb_over_ssb_msy - 1).squeeze()
+    assert (gap.sel(year=2046) < gap.sel(year=2017)).all()
+    assert (gap.sel(year=2046) < 0.2).all()
+    assert results.tac_interval == 1
+
+
+def test_the_guide_runs_as_written(small_folder, out, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    out.rename("results")
+    Path("my_rules.py").write_text("\n".join(blocks("procedures.md", "python")))
+    Path("mine.toml").write_text(blocks("procedures.md", "toml")[0])
+    commands = "".join(blocks("procedures.md", "sh")).splitlines()
+    assert len(commands) == 5
+    for command in [*commands, "bluefin run --mp my_rules.py:steady_rise"]:
+        smaller = [] if "advise" in command else ["--trials", "1-A-I", "--replicates", 10, "--workers", 1]
+        done = bluefin(*shlex.split(command)[1:], "--data", small_folder, *smaller)
+        assert done.exit_code == 0, done.output
+    assert (
+        tomllib.loads(Path("results/tuned.toml").read_text())["procedures"]["larval"]["rule"]
+        == "../my_rules.py:larval"
+    )
+
+
+def test_the_python_guide_runs_as_written(small_data, out, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    out.rename("results")
+    monkeypatch.setattr(mse, "load_data", lambda: small_data, raising=False)
+    names = {}
+    exec(blocks("python.md", "python")[0], names)
+    assert names["tuned"].reached.all()
+    assert Path("kobe.png").read_bytes().startswith(b"\x89PNG")
+    assert set(mse.load_models("results")) >= {"1-A-I", "2-A-I"}
+    assert all(f"{name}(" in (ROOT / "docs" / "python.md").read_text() for name in dir(mse) if name.islower())
