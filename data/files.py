@@ -11,9 +11,10 @@ from xml.etree.ElementTree import ParseError
 
 import openpyxl
 
-from data.errors import InputError
+from data.errors import Findings, InputError
 
 DELIMITERS = ",;\t"
+UNREAD_TABLES = {".xls", ".xlsm", ".xlsb", ".ods", ".tsv"}  # To pass over one would lose its data.
 
 
 @dataclass(frozen=True)
@@ -75,3 +76,23 @@ def read_workbook(path: Path) -> list[Grid]:
             return grids
     except (OSError, KeyError, ValueError, ParseError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: is not a readable workbook ({error}). Save it again as .xlsx.") from None
+
+
+def grids_in(path: Path, findings: Findings) -> list[Grid]:
+    """Every sheet and CSV file of a folder, or of the one file."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder. Give a workbook, or a folder of data.")
+    grids = []
+    for file in [path] if path.is_file() else sorted(path.iterdir()):
+        if file.name.startswith(("~$", ".")):  # the lock files of Excel, and hidden files
+            continue
+        with findings.gather():
+            if file.suffix.lower() == ".csv":
+                grids.append(read_csv(file))
+            elif file.suffix.lower() == ".xlsx":
+                grids += read_workbook(file)
+            elif file.suffix.lower() in UNREAD_TABLES or file == path:
+                findings.problems.append(
+                    f"{file}: is not read. Save it as .xlsx or .csv, or move it out of the folder."
+                )
+    return grids

@@ -28,6 +28,14 @@ def read_catch(sources: Sources, structure: Structure) -> dict[str, Any]:
     year, *stratum = _strata(table, structure)
     tonnes = table.numbers("Catch")
     table.finish(year, *stratum)
+    years = catch_years(table, year, tonnes)
+    catch = np.zeros((len(years), len(structure.subyears), len(structure.areas), len(structure.fleets)))
+    catch[(year - years[0], *stratum)] = tonnes
+    return {"year": years, "catch": catch}
+
+
+def catch_years(table: Table, year: np.ndarray, tonnes: np.ndarray) -> np.ndarray:
+    """The years of a table of catches, which must be unbroken and in tonnes."""
     if len(set(year)) < FEWEST_YEARS or not tonnes.any():
         raise InputError(f"{table.place}: give catches for {FEWEST_YEARS} years or more.")
     years = np.arange(year.min(), year.max() + 1)
@@ -37,15 +45,13 @@ def read_catch(sources: Sources, structure: Structure) -> dict[str, Any]:
             f"{table.place}: runs from {years[0]} to {years[-1]} but has no row for {listed}. "
             "Correct a mistyped year, or add the catch, with 0 for a year without fishing."
         )
-    catch = np.zeros((len(years), len(structure.subyears), len(structure.areas), len(structure.fleets)))
-    catch[(year - years[0], *stratum)] = tonnes
-    annual = catch.sum(axis=(1, 2, 3))
+    annual = np.bincount(year - years[0], tonnes)
     if annual.max() > MOST_TONNES_A_YEAR:
         raise InputError(
             f"{table.place}: the catch of {years[annual.argmax()]} totals {annual.max():,.0f}, which looks "
             "like kilograms. Give catches in tonnes."
         )
-    return {"year": years, "catch": catch}
+    return years
 
 
 def within_catch_years(table: Table, year: np.ndarray, years: np.ndarray, findings: Findings) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from data.errors import Findings, InputError, suggest
-from data.files import Grid, read_csv, read_workbook
+from data.files import Grid, grids_in
 from data.table import Table, header_row, key
 
 REQUIRED = [
@@ -70,22 +70,17 @@ class Sources:
 
 
 def find_sources(path: Path, findings: Findings) -> Sources:
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder. Give a workbook, or a folder of data.")
     if path.is_file() and path.suffix.lower() != ".xlsx":
         raise InputError(f"{path}: is not an .xlsx workbook. For CSV files, give their folder.")
     sources = Sources(path)
-    for file in [path] if path.is_file() else sorted(path.iterdir()):
-        if file.name.startswith(("~$", ".")):  # the lock files of Excel, and hidden files
-            continue
+    for grid in grids_in(path, findings):
         with findings.gather():
-            if file.suffix.lower() == ".csv":
-                sources.add(read_csv(file), findings)
-            elif file.suffix.lower() == ".xlsx":
-                for grid in read_workbook(file):
-                    sources.add(grid, findings)
-            elif key(file.stem) in NAMES:
-                findings.notices.append(f"{file.name} is not used: only .csv and .xlsx files are read.")
+            sources.add(grid, findings)
+    for file in sorted(path.glob("*.[tT][xX][tT]")):
+        if key(file.stem) in NAMES:
+            findings.problems.append(
+                f"{file}: is not read. End its name in .csv, or move it out of the folder."
+            )
     findings.stop_on_problems()
     if absent := [name for name in REQUIRED if name not in sources]:
         raise InputError(

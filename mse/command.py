@@ -38,7 +38,7 @@ trials_option = click.option(
     metavar="A,B",
     multiple=True,
     callback=_names,
-    help="Names such as 1-A-I or 1-A-I+creep, or reference, robustness or all.  [default: reference]",
+    help="Names such as 1-A-I or 1-A-I+creep, or reference, robustness, all or east-only.  [default: reference]",
 )
 replicates_option = click.option("--replicates", type=int, help="Simulations of each trial.  [default: 200]")
 seed_option = click.option("--seed", type=int, help="Seed of the random numbers.  [default: 1]")
@@ -209,3 +209,55 @@ def advise(**options: Any) -> None:
 def diagnose(**options: Any) -> None:
     """Test one operating model: profile, retrospective, restarts and self-test."""
     _do("diagnosis", "diagnose", **options)
+
+
+@main.command()
+@click.option(
+    "--data",
+    type=PATH,
+    help="A folder of catch, cpue, and lengths or ages.  [default: the published East tables]",
+)
+@study_option
+@click.option(
+    "--model",
+    metavar="NAME",
+    help="catch-at-length, specification, age-rising-mortality, age-domed or length-smoothed.  [default: catch-at-length]",
+)
+@click.option("--curve", metavar="NAME", help="beverton-holt or ricker.  [default: beverton-holt]")
+@out_option
+def assess(**options: Any) -> None:
+    """Fit a single-stock model."""
+    _do("single_stock", "assess", **options)
+
+
+@main.command("powell-wetherall")
+@click.option(
+    "--data",
+    type=PATH,
+    help="A table of year, fleet, length_from_cm and fish.  [default: the published East lengths]",
+)
+@click.option("--fleet", help="[default: the only one, else longline]")
+@click.option("--years", metavar="FIRST-LAST", help="[default: all]")
+@click.option("--period", default=1, show_default=True, help="Years pooled in each estimate.")
+@click.option("--cut-off", type=float, help="The least length used, in cm.  [default: the commonest class]")
+@click.option(
+    "--last-class-length",
+    type=float,
+    help="Mean length in the open last class.  [default: as if it were closed]",
+)
+@click.option(
+    "--growth-rate", default=0.093, show_default=True, help="Von Bertalanffy K, which turns Z/K into Z."
+)
+@click.option(
+    "--asymptotic-length", default=319.0, show_default=True, help="Linf, for the two mean-length estimates."
+)
+@click.option(
+    "--sample-size", default=200, show_default=True, help="The most independent fish that a year is worth."
+)
+@click.option("--resamples", default=1000, show_default=True, help="Of the bootstrap.")
+@click.option("--changes", default=1, show_default=True, help="In Z, for the Gedamke-Hoenig estimate.")
+@click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True)
+@out_option
+def powell_wetherall(**options: Any) -> None:
+    """Estimate Linf, Z/K and Z from lengths."""
+    _do("single_stock", "powell_wetherall", **options)

@@ -17,6 +17,7 @@ from om.fit import fit
 from om.fitted import with_verdict
 from om.posterior import Chain, run_chain
 from om.settings import Conditioning, StockHypothesis, Uncertainty
+from om.single_stock.operating_model import STOCK, fit_operating_model
 from trials.case import Case, Fit, model_settings
 
 SOURCES = ("data", "om")
@@ -26,7 +27,7 @@ def condition_trials(
     observations: xr.Dataset, cases: Sequence[Case], out: Path | None, workers: Workers
 ) -> dict[str, xr.Dataset]:
     """The model of each trial. One whose fit stopped on an error is returned as the data, marked as failed."""
-    work = _Work(schema.data_hash(observations), out)
+    work = _Work(observations, out)
     models, pending = {}, {}
     for case in cases:
         name, attributes = case.trial.name, work.attributes(case)
@@ -62,8 +63,8 @@ def model_path(out: Path, trial: str) -> Path:
 class _Work:
     """Tasks named by what they compute, so that trials share a fit or a chain wherever they can."""
 
-    def __init__(self, data_hash: str, out: Path | None) -> None:
-        self.data_hash, self.out = data_hash, out
+    def __init__(self, given: xr.Dataset, out: Path | None) -> None:
+        self.given, self.data_hash, self.out = given, schema.data_hash(given), out
         self.tasks: dict[Hashable, Task] = {}
         self.known: dict[Hashable, xr.Dataset] = {}
         self.fit_paths: dict[Hashable, tuple[Path, dict[str, Any]]] = {}  # with their attributes
@@ -76,6 +77,7 @@ class _Work:
         inputs = self._hash(case.fit), settings, central and self._hash(central.fit)
         return storage.provenance(settings, self.data_hash, case.observations.attrs["simulated"]) | {
             "trial": case.trial.name,
+            "assessment": case.fit.assessment.model_dump_json() if case.fit.assessment else "",
             "inputs_hash": inputs_hash(SOURCES, *inputs),
         }
 
@@ -110,7 +112,12 @@ class _Work:
                 storage.provenance(spec.describe()[0], self.data_hash, observations.attrs["simulated"]),
             )
         after = (self._add_fit(spec.parent, observations),) if spec.parent else ()
-        self.tasks[key] = Task(fit, (observations, spec.stocks, spec.conditioning), after)
+        if spec.assessment:
+            self.tasks[key] = Task(
+                fit_operating_model, (self.given, spec.assessment, spec.stocks[STOCK].regime_starts)
+            )
+        else:
+            self.tasks[key] = Task(fit, (observations, spec.stocks, spec.conditioning), after)
         return key
 
 

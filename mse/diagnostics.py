@@ -33,6 +33,10 @@ def check_case(cases: list[Case], effort: Effort) -> Case:
             f"Diagnostics are for one trial, and {len(cases)} are named. Give one, as in --trials {cases[0].trial.name}."
         )
     [case] = cases
+    if case.fit.assessment:
+        raise InputError(
+            "These diagnostics are for the mixed-stock model. For one stock, use 'bluefin assess'."
+        )
     if any(stock.abundance for stock in case.hypotheses.values()):
         raise InputError(
             f"{case.trial.name} holds the last year's abundance, which a profile or a retrospective must leave "

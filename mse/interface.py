@@ -14,8 +14,10 @@ import xarray as xr
 
 from data.errors import InputError, suggest
 from data.read import EXAMPLE, read_observations
+from data.single_stock import PUBLISHED, read_single_stock
 from mp.decision import ProcedureError as ProcedureError
 from mse import advice, storage
+from mse.assessment import assess_tables, checked_settings, chosen_model
 from mse.conditioning import condition_trials
 from mse.folder import claimed
 from mse.messages import FailureWarning as FailureWarning
@@ -31,6 +33,7 @@ from mse.summary import summarise as summarise
 from mse.targets import parse_targets
 from mse.tuning import missed_targets, tune_procedure
 from mse.workers import Workers
+from om.single_stock.settings import edition
 from trials.case import make_cases
 from trials.study import Study, read_study, validated
 
@@ -41,6 +44,11 @@ if TYPE_CHECKING:
 def load_data(path: str | Path | None = None) -> xr.Dataset:
     """Read a workbook or a folder of data; by default the built-in example."""
     return read_observations(EXAMPLE if path is None else Path(path))
+
+
+def load_single_stock(path: str | Path | None = None, *, model: str = "catch-at-length") -> xr.Dataset:
+    """Read a folder of single-stock tables; by default the published ones that go with `model`."""
+    return read_single_stock(PUBLISHED if path is None else Path(path), edition(model))
 
 
 def load_study(source: str | Path | dict[str, Any] | None = None, *, data: str | Path | None = None) -> Study:
@@ -143,6 +151,15 @@ def advise(
     """The `tac` from `year` on, given the TACs in force. With `results`, new index values are checked against them."""
     [procedure] = resolve_procedures([mp], study)
     return advice.advise(data, study, procedure, year, tac, first_year, results)
+
+
+def assess(
+    tables: xr.Dataset, study: Study | None = None, *, model: str | None = None, curve: str | None = None
+) -> xr.Dataset:
+    """Fit a single-stock model. The study's table `assessment` changes its assumptions."""
+    fit = assess_tables(tables, checked_settings(tables, chosen_model(study, model=model, curve=curve)))
+    warn_of([] if fit.attrs["converged"] else [f"The fit failed: {fit.attrs['failure']}."])
+    return fit
 
 
 def plot(results: xr.Dataset, kind: str = "ssb", *, trial: str = POOLED) -> Figure:

@@ -2,7 +2,9 @@
 
 import hashlib
 import inspect
+import io
 import linecache
+import marshal
 import pickle
 import sys
 import sysconfig
@@ -10,7 +12,8 @@ from dataclasses import dataclass
 from importlib import invalidate_caches
 from importlib.util import decode_source
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
+from typing import Any
 
 import cloudpickle
 
@@ -41,6 +44,16 @@ class Packed:
             _FOLDERS.add(self.folder)
             sys.path.append(self.folder)  # for imports inside a function; last, so that it hides no package
         return pickle.loads(self.pickled)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # Code goes as it is: cloudpickle may drop its file's name, which errors need.
+        return (
+            (marshal.loads, (marshal.dumps(value),))
+            if isinstance(value, CodeType)
+            else super().reducer_override(value)
+        )
 
 
 def pack_function(rule: Rule) -> Packed:
@@ -104,7 +117,8 @@ def _pack(rule: Rule, modules: dict[str, ModuleType], files: dict[str, str], fol
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return Packed(cloudpickle.dumps(rule), files, folder)
+        _Pickler(buffer := io.BytesIO()).dump(rule)
+        return Packed(buffer.getvalue(), files, folder)
     except (pickle.PicklingError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"The rule {getattr(rule, '__name__', rule)} cannot be copied for each trial ({error}). "

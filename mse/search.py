@@ -73,6 +73,8 @@ class _Line:
             for point in self._ladder
             if (point < lowest and lowest in promising) or (point > highest and highest in promising)
         ]
+        # The far end is tried before giving up, as the other variables may have made the wrong way look right.
+        outward = outward or [end for end in [0.0, 1.0] if end not in size]
         if not outward and size[self.position] <= size[best] + self._tolerance:
             return self.position
         return min(outward or [best], key=lambda point: abs(point - best))

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from data import schema
 from data.errors import InputError
 from mse.procedures import Procedure, check_procedures
 from mse.world import World, make_world
+from om.single_stock.settings import Assessment
 from trials.case import in_trial, model_settings
-from trials.catalogue import Catalogue, Trial
+from trials.catalogue import Trial, catalogue_for
+from trials.east_only import assessment_for_loop
 from trials.plan import Plan, make_plan
 from trials.settings import Assumptions
 from trials.study import Study
@@ -32,7 +33,7 @@ def set_up(models: Mapping[str, xr.Dataset], study: Study, procedures: Sequence[
     """Raises `InputError` unless the study and the procedures suit the models."""
     if len({model.attrs["data_hash"] for model in models.values()}) != 1:
         raise InputError("Give one or more operating models, all fitted to the same data.")
-    catalogue = Catalogue(study, schema.labels(next(iter(models.values())), "stock_group"))
+    catalogue = catalogue_for(study, next(iter(models.values())))
     with_lengths, setups = any(procedure.declared.needs_lengths for procedure in procedures), []
     for name, model in models.items():
         trial = catalogue[name]
@@ -40,6 +41,9 @@ def set_up(models: Mapping[str, xr.Dataset], study: Study, procedures: Sequence[
         with in_trial(name):
             wanted = model_settings(assumed)
             built = model_settings(Assumptions.model_validate_json(model.attrs["settings"]))
+            if model.attrs["assessment"]:
+                wanted["assessment"] = assessment_for_loop(study.assessment, model).model_dump()
+                built["assessment"] = Assessment.model_validate_json(model.attrs["assessment"]).model_dump()
             if other := [section for section in wanted if wanted[section] != built[section]]:
                 raise InputError(
                     f"the model was conditioned with other settings of {other[0]} than the study has. "

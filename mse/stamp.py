@@ -13,6 +13,7 @@ def inputs_of(data: Path | None, study_file: Path | None, options: dict[str, Any
     """The hash of every file that the run could read, and of its options."""
     source = ROOT / "data" / "example" if data is None else data
     files = [*source.glob("*")] if source.is_dir() else [source, *source.parent.glob("*.[tT][oO][mM][lL]")]
+    files += (ROOT / "data" / "published").glob("*")
     read = [file for file in files if file.suffix.lower() in {".csv", ".xlsx", ".toml"}]
     contents = [(file.name, _content(file)) for file in [*sorted(read), *filter(None, [study_file])]]
     return inputs_hash(PACKAGES, contents, source.resolve().name, study_file is None, sorted(options.items()))

@@ -17,6 +17,7 @@ MOST_ITERATIONS = 200
 class Demand(NamedTuple):
     catch: Array  # (area, fleet)
     selectivity: Array  # (fleet, stock, age)
+    landed: Array | None = None  # that times the relative weight of the fish selected, where it is not 1
 
 
 class Effort(NamedTuple):
@@ -48,12 +49,15 @@ class _Fishery:
     With stock and age as one axis, the sums are plain matrix products, which saves a quarter of the time.
     """
 
-    def __init__(self, numbers: Array, subyear: Population, selectivity: Array) -> None:
+    def __init__(
+        self, numbers: Array, subyear: Population, selectivity: Array, landed: Array | None = None
+    ) -> None:
         self.stocks, self.areas, self.ages = numbers.shape
         self.biomass = self._merged(numbers * subyear.weight)
         self.natural_mortality = self._merged(subyear.natural_mortality)
         self.selectivity = selectivity.reshape(-1, self.stocks * self.ages)
-        self.transposed = self.selectivity.T
+        self.landed = None if landed is None else landed.reshape(self.selectivity.shape)
+        self.transposed = (self.selectivity if self.landed is None else self.landed).T
 
     def _merged(self, array: Array) -> Array:
         return jnp.swapaxes(array, 0, 1).reshape(-1, self.stocks * self.ages)
@@ -64,7 +68,8 @@ class _Fishery:
     def harvest(self, fleet_f: Array) -> tuple[Array, Harvest]:
         fishing_mortality = fleet_f @ self.selectivity
         exposed = self.biomass * mean_survival(self.natural_mortality + fishing_mortality)
-        by_stock = self._split(fishing_mortality * exposed).sum(axis=(1, 2))
+        by_weight = fishing_mortality if self.landed is None else fleet_f @ self.landed
+        by_stock = self._split(by_weight * exposed).sum(axis=(1, 2))
         return self._split(fishing_mortality), Harvest(
             fleet_f * (exposed @ self.transposed), by_stock, fleet_f
         )
@@ -86,7 +91,7 @@ def take_catch(
 
     Conditioning fixes `iterations`, to keep the objective smooth. With None it iterates to `TOLERANCE`.
     """
-    fishery = _Fishery(numbers, subyear, demand.selectivity)
+    fishery = _Fishery(numbers, subyear, demand.selectivity, demand.landed)
 
     def needed_f(fishing_mortality: Array | float) -> Array:
         exposed = fishery.biomass * _quick_mean_survival(fishery.natural_mortality + fishing_mortality)

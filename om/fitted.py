@@ -27,9 +27,7 @@ def realisation(
     history, predicted, _ = jax.device_get(evaluate(parameters, problem))
     years, indices = history.years, problem.indices
     residual = np.where(indices.present, indices.log_value - predicted.log_index, np.nan)
-    residual_sd, notices = _residual_sd(
-        residual, predicted.index_variance, schema.labels(observations, "series")
-    )
+    sd, notices = residual_sd(residual, predicted.index_variance, schema.labels(observations, "series"))
     movement = np.repeat(
         history.movement, observations.sizes["age_class"] // history.movement.shape[1], axis=1
     )
@@ -50,7 +48,7 @@ def realisation(
         "catchability": ("series", "1/t", predicted.catchability),
         "predicted_index": ("year series", "1", np.exp(predicted.log_index)),
         "index_residual": ("year series", "1", residual),
-        "index_residual_sd": ("series", "1", residual_sd),
+        "index_residual_sd": ("series", "1", sd),
         "catch_error": ("year region", "1", catch_error(observations, years.fishery.catch)),
     } | curve_variables(history.curve, "curve", "year stock"), notices
 
@@ -139,9 +137,7 @@ def stored_curve(model: xr.Dataset, prefix: str) -> Curve:
     return Curve(*(model[f"{prefix}_{name}"].values for name in Curve._fields))
 
 
-def _residual_sd(
-    residual: np.ndarray, variance: np.ndarray, names: list[str]
-) -> tuple[np.ndarray, list[str]]:
+def residual_sd(residual: np.ndarray, variance: np.ndarray, names: list[str]) -> tuple[np.ndarray, list[str]]:
     present = ~np.isnan(residual)
     points = present.sum(axis=0)
     sd = np.sqrt(np.nansum(residual**2, axis=0) / points)

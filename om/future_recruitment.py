@@ -87,7 +87,9 @@ def relationship(
     years = (past.regime == (wanted.regime or past.regime[-1])) | (wanted.regime == "all")
     curve = Curve(*(field[years][-1] for field in past.curve))
     as_conditioned = (wanted.curve, wanted.steepness) == (hypothesis.curve, hypothesis.steepness)
-    if as_conditioned and len(set(past.regime[years])) == 1:
+    if as_conditioned and np.array_equal(
+        years, past.curve.unfished_recruitment == curve.unfished_recruitment
+    ):
         return curve, years
     curve = curve._replace(hockey_stick=np.bool_(wanted.curve == "hockey-stick"))
     return fit_curve(curve, past.parent_ssb, past.log_recruits, years, wanted.steepness, settings), years

@@ -25,8 +25,16 @@ def within_year(at_age: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
 def length_given_age(mean: np.ndarray, log_sd: np.ndarray, lower_bounds: np.ndarray) -> np.ndarray:
     """(..., length): the inverse age-length key. Length is lognormal, and the end classes take the tails."""
     log_median = np.log(mean) - log_sd**2 / 2
-    below = ndtr((np.log(lower_bounds[1:]) - log_median[..., None]) / log_sd[..., None])
-    return np.diff(below, axis=-1, prepend=0.0, append=1.0)
+    return class_shares((np.log(lower_bounds[1:]) - log_median[..., None]) / log_sd[..., None])
+
+
+def class_shares(scores: np.ndarray) -> np.ndarray:
+    """The share of a normal distribution in each class, from the standard scores of the bounds between them."""
+    return np.diff(ndtr(scores), axis=-1, prepend=0.0, append=1.0)
+
+
+def von_bertalanffy(ages: np.ndarray, asymptote: float, rate: float, age_at_zero: float) -> np.ndarray:
+    return -asymptote * np.expm1(-rate * (ages - age_at_zero))
 
 
 def class_midpoints(lower_bounds: np.ndarray) -> np.ndarray:

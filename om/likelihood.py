@@ -1,5 +1,7 @@
 """The objective: negative log-likelihoods and priors, less their constants (section 8.III)."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -11,6 +13,7 @@ from om.history import History, run_history
 from om.parameters import Parameters, unflatten
 from om.predictions import Predictions, predict
 from om.problem import Problem
+from om.samples import Indices
 from om.smooth import TRACE
 from om.tracks import track_misfit
 
@@ -28,15 +31,25 @@ def multinomial(count: Array, proportion: Array) -> Array:
     return (count * jnp.log(jnp.where(seen, count, 1.0) / jnp.where(seen, expected, 1.0))).sum()
 
 
+def index_misfit(indices: Indices, log_index: Array, variance: Array) -> Array:
+    """Equations 8.9 and 8.10: (series)."""
+    return (indices.present * (jnp.log(variance) / 2 + normal(indices.log_value - log_index, variance))).sum(
+        axis=0
+    )
+
+
+def prior_misfit(values: tuple[Any, ...], means: tuple[Any, ...], sds: tuple[Any, ...]) -> Array:
+    return jnp.stack(
+        [normal(value - mean, sd**2).sum() for value, mean, sd in zip(values, means, sds, strict=True)]
+    ).sum()
+
+
 def components(
     parameters: Parameters, problem: Problem, history: History, predicted: Predictions
 ) -> dict[str, Array]:
     """Each part of equation 8.23, weighted, with the origin and recruitment terms that it leaves out."""
     indices, lengths, assignments = problem.indices, problem.lengths, problem.assignments
-    variance = predicted.index_variance
-    by_series = problem.series.weight * (
-        indices.present * (jnp.log(variance) / 2 + normal(indices.log_value - predicted.log_index, variance))
-    ).sum(axis=0)
+    by_series = problem.series.weight * index_misfit(indices, predicted.log_index, predicted.index_variance)
     is_survey = problem.series.fleet < 0
 
     def floored(proportion: Array) -> Array:
@@ -66,16 +79,10 @@ def components(
     log_ssb = jnp.log((history.ssb[ssb_priors.year] * ssb_priors.stocks).sum(axis=1))
     held = problem.held_ssb > 0
     from_held = held * jnp.log(history.ssb[-1] / jnp.where(held, problem.held_ssb, 1.0))
-    priors = jax.tree.map(
-        lambda value, mean, sd: normal(value - mean, sd**2).sum(),
-        parameters,
-        problem.prior_mean,
-        problem.prior_sd,
-    )
     return {name: problem.weights[name] * value for name, value in data.items()} | {
         "ssb_priors": normal(log_ssb - ssb_priors.log_tonnes, ssb_priors.variance).sum(),
         "held_ssb": normal(from_held, HELD_SSB_LOG_SD**2).sum(),
-        "priors": jnp.stack(priors).sum(),
+        "priors": prior_misfit(parameters, problem.prior_mean, problem.prior_sd),
     }
 
 

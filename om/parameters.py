@@ -1,8 +1,10 @@
 """The estimated parameters."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+
+Parts = TypeVar("Parts", bound=tuple[Any, ...])  # the parameters of any model
 
 
 class Parameters(NamedTuple):
@@ -27,18 +29,19 @@ class Parameters(NamedTuple):
     log_added_deviation: Any  # (series)
 
 
-def flatten(parameters: Parameters) -> np.ndarray:
+def flatten(parameters: tuple[Any, ...]) -> np.ndarray:
     return np.concatenate([np.ravel(part) for part in parameters])
 
 
-def unflatten(vector: Any, like: Parameters) -> Parameters:
+def unflatten(vector: Any, like: Parts) -> Parts:
     ends = np.cumsum([part.size for part in like])
-    return Parameters(
+    kind: Any = type(like)
+    return kind(
         *(vector[end - part.size : end].reshape(part.shape) for part, end in zip(like, ends, strict=True))
     )
 
 
-def parameter_names(like: Parameters) -> list[str]:
+def parameter_names(like: Any) -> list[str]:
     return [
         f"{name}[{','.join(map(str, position))}]"
         for name, part in like._asdict().items()

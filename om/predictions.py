@@ -8,6 +8,7 @@ from jax import Array
 from om.history import History
 from om.parameters import Parameters
 from om.problem import Problem
+from om.samples import Indices
 from om.smooth import TRACE
 
 UNSEEN = 1e-100  # keeps catchability finite for a series that a retrospective leaves without values
@@ -31,6 +32,11 @@ def index_biomass(numbers: Array, strata: Array, index_weight: Array) -> Array:
     return jnp.tensordot(numbers, jnp.einsum("imr,isa->msrai", strata, index_weight), axes=4)
 
 
+def best_log_catchability(indices: Indices, log_biomass: Array, variance: Array) -> Array:
+    """The one that maximises the likelihood (equation 8.27, with unequal variances)."""
+    return jnp.average(indices.log_value - log_biomass, axis=0, weights=indices.present / variance + UNSEEN)
+
+
 def numbers_at_length(numbers: Array, length_given_age: Array) -> Array:
     """(..., subyear, area, length). Selectivity acts on these: equation 8.3 would lose it within an age."""
     return jnp.einsum("...msra,msal->...mrl", numbers, length_given_age)
@@ -41,10 +47,7 @@ def predict(parameters: Parameters, problem: Problem, history: History) -> Predi
     index_weight = _index_weight(problem, history)
     log_biomass = jnp.log(index_biomass(numbers, series.strata, index_weight) + TRACE)
     variance = indices.variance + jnp.exp(2 * parameters.log_added_deviation)
-    # The catchability that maximises the likelihood (equation 8.27, with unequal variances).
-    log_catchability = jnp.average(
-        indices.log_value - log_biomass, axis=0, weights=indices.present / variance + UNSEEN
-    )
+    log_catchability = best_log_catchability(indices, log_biomass, variance)
 
     at_length = numbers_at_length(numbers, problem.length_given_age)
     caught = at_length[problem.lengths.stratum] * history.selectivity_at_length[problem.lengths.fleet]

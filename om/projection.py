@@ -11,7 +11,7 @@ from jax import Array
 
 from data import schema
 from om.compiling import compiled
-from om.dynamics import Population, biomass_at_spawning, run_year, spawning_biomass
+from om.dynamics import Population, biomass_at_spawning, run_year, spawning_biomass, survive
 from om.fishing import Demand, take_catch
 from om.history import make_population
 from om.movement import by_age
@@ -50,6 +50,9 @@ class Future(NamedTuple):
     index_strata: Any  # (series, subyear, area)
     index_weight: Any  # (series, stock, age), catchability included
     lengths: Any  # selectivity at length and the age-length key; None unless lengths are generated
+    # These two are None but for the single-stock model.
+    landed: Any  # (subyear, fleet, stock, age): selectivity times the relative weight of the fish selected
+    index_at_mid_year: Any  # (series)
 
 
 class State(NamedTuple):
@@ -102,6 +105,12 @@ def make_future(
         index_strata=model["index_strata"].values[generated],
         index_weight=(model["index_weight"].values * model["catchability"].values[:, None, None])[generated],
         lengths=(at_length, key) if with_lengths else None,
+        landed=selectivity_at_age(at_length, model["weight_share"].values)
+        if "weight_share" in model
+        else None,
+        index_at_mid_year=model["index_at_mid_year"].values[generated]
+        if "index_at_mid_year" in model
+        else None,
     )
     return jax.device_get(future)
 
@@ -125,8 +134,14 @@ def advance_one(
         state.survivors,
         recruits[:, None] * future.recruit_share,
         partial(take_catch, maximum_f=future.maximum_f, iterations=None),
-        Demand(shared, future.selectivity),
+        Demand(shared, future.selectivity, future.landed),
     )
+    index = index_biomass(year.numbers, future.index_strata, future.index_weight)
+    if future.index_at_mid_year is not None:
+        halfway = survive(year.numbers, population.natural_mortality / 2, year.fishing_mortality / 2)
+        index = jnp.where(
+            future.index_at_mid_year, index_biomass(halfway, future.index_strata, future.index_weight), index
+        )
     catch_at_length = None
     if future.lengths is not None:
         selectivity, key = future.lengths
@@ -140,7 +155,7 @@ def advance_one(
         biomass_at_spawning(population, year.numbers).sum(axis=(-2, -1)),
         year.fishery.catch_by_stock.sum(axis=0),
         future.region_areas @ year.fishery.catch.sum(axis=(0, 2)),
-        index_biomass(year.numbers, future.index_strata, future.index_weight),
+        index,
         catch_at_length,
     )
 

@@ -39,6 +39,11 @@ def beverton_holt(depletion: Array, steepness: Array) -> Array:
     return 0.8 * steepness * depletion / (0.2 * (1 - steepness) + (steepness - 0.2) * depletion)
 
 
+def modified_ricker(depletion: Array, compensation: Array, shape: Array) -> Array:
+    """R = a B exp(-b B^shape), as a fraction of unfished recruitment."""
+    return depletion * jnp.exp(compensation * (1 - depletion**shape))
+
+
 def hockey_stick(depletion: Array, hinge: Array) -> Array:
     """Proportional below the hinge and flat above it, with a round corner. Exactly 1 when unfished."""
     return smooth_cap(depletion / hinge) / smooth_cap(1 / hinge)

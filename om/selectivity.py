@@ -23,6 +23,15 @@ def logistic(length: ArrayLike, half: ArrayLike, precision: ArrayLike) -> Array:
     return jax.nn.sigmoid(jnp.multiply(precision, jnp.subtract(length, half)))
 
 
+def double_logistic(
+    length: ArrayLike, rise: Array, rise_precision: Array, fall: Array, fall_precision: Array
+) -> Array:
+    """The log of equation 8.32: a logistic that rises, times one that falls."""
+    return jax.nn.log_sigmoid(rise_precision * (length - rise)) + jax.nn.log_sigmoid(
+        fall_precision * (fall - length)
+    )
+
+
 def selectivity_at_age(at_length: ArrayLike, length_given_age: ArrayLike) -> Array:
     """Equation 3.3: (subyear, fleet, stock, age) from (fleet, length) and (subyear, stock, age, length)."""
     return jnp.einsum("fl,msal->mfsa", at_length, length_given_age)

@@ -96,7 +96,7 @@ def test_the_command_shows_each_step_and_the_limit_that_bound(
 
 def test_exceptional_circumstances(small_data, results, tmp_path):
     own = results.sel(trial="1-A-I", mp="index-ratio")
-    data = as_data(small_data, own.median("replicate"), 2019)
+    data = as_data(small_data, own[["catch", "index"]].median("replicate"), 2019)
     data["index"].loc[2018, "GOM_LAR_SUV"] *= 5
     data["index"].loc[2019, "JPN_LL_West2"] = np.nan
     data["index"].loc[:, "MED_LAR_SUV"] *= 100  # standardised again

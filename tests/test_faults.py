@@ -247,17 +247,14 @@ def test_a_change_redoes_just_what_depends_on_it(options, out, tmp_path, monkeyp
 
 
 def test_a_full_disk_leaves_the_earlier_results_whole(options, out):
-    import resource
-
     options = [*options[:-2], "--workers", 1]
     assert bluefin(*options).exit_code == 0
     before = {file.name: file.read_bytes() for file in out.glob("*.*")}
 
-    def little_room():  # No file may pass this size, so writing fails as it does on a full disk.
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-
-    command = [PROGRAMS / "bluefin", *map(str, options), "--seed", "2"]
-    done = subprocess.run(command, preexec_fn=little_room, capture_output=True, text=True, check=False)
+    # No file may pass 100 kB, so writing fails as it does on a full disk.
+    limited = "import resource, mse.command; resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)); mse.command.main()"
+    command = [sys.executable, "-c", limited, *map(str, options), "--seed", "2"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 1
     assert re.search(r"Error: \S+results.nc could not be written .* The disk may be full", done.stderr)
     assert "Traceback" not in done.stderr

@@ -110,7 +110,7 @@ def test_the_reader_picks_trials_and_procedures_offline(page, table):
     assert all(before and after and before != after for before, after in zip(*lines, strict=True))
     assert_numbers("2-A-I", [0, 1, 2])
 
-    page.get_by_label("=1+1").uncheck()
+    page.locator("#controls input").nth(1).uncheck()
     assert len(drawn(page, "Spawning biomass by stock")) == 4
     assert [
         "#D55E00" in chart or "#009E73" not in chart for chart in drawn(page, "Catch against safety")

@@ -138,7 +138,7 @@ def test_built_in_rules_cope_with_sparse_indices(models, seen):
 
 def test_the_production_model_recovers_its_own_stock():
     catch = np.interp(np.arange(60), [0, 25, 35, 59], [200, 1100, 300, 500])
-    truth = np.array([[0.2, 12_000], [0.3, 9000]])
+    truth = np.array([[0.2, 12_000], [0.3, 10_000]])
     biomass = np.empty((2, 61))
     for row, (rate, capacity) in enumerate(truth):
         biomass[row, 0] = capacity

@@ -8,11 +8,13 @@ from typing import Any
 
 import xarray as xr
 
-from data import schema
 from data.errors import InputError
 from om.problem import build_problem
 from om.settings import Conditioning, StockHypothesis
-from trials.catalogue import Catalogue, Trial
+from om.single_stock.operating_model import STOCK, as_observations
+from om.single_stock.settings import Assessment
+from trials import east_only
+from trials.catalogue import Trial, catalogue_for
 from trials.hypotheses import check_hypothesis, check_model_settings, stock_hypotheses
 from trials.plan import Plan, make_plan
 from trials.restructure import restructure
@@ -29,8 +31,12 @@ class Fit:
     stocks: dict[str, StockHypothesis]
     parent: "Fit | None" = None  # that it starts from; fixed, so no result depends on which trials run
 
+    assessment: Assessment | None = None  # for the single-stock model, in place of the first two
+
     def describe(self) -> list[Any]:
         """Its own settings, then its parent's."""
+        if self.assessment:
+            return [json.loads(self.assessment.model_dump_json()), self.stocks[STOCK].regime_starts]
         own = Assumptions(structure=self.structure, conditioning=self.conditioning, stocks=self.stocks)
         return [json.loads(own.model_dump_json()), *(self.parent.describe() if self.parent else [])]
 
@@ -49,6 +55,8 @@ class Case:
 
 def make_cases(study: Study, observations: xr.Dataset, names: Sequence[str]) -> list[Case]:
     """Raises `InputError`, with the trial's name, for a setting that does not suit the data."""
+    if east_only.is_east_only(names) and not observations.attrs.get("single_stock"):
+        raise InputError("The trials east-only need the single-stock tables, from mse.load_single_stock.")
     maker = _CaseMaker(study, observations)
     return [maker.make(trial, follow=True) for trial in maker.catalogue.select(names)]
 
@@ -69,13 +77,15 @@ def in_trial(name: str) -> Iterator[None]:
 
 class _CaseMaker:
     def __init__(self, study: Study, observations: xr.Dataset) -> None:
-        self.catalogue = Catalogue(study, schema.labels(observations, "stock_group"))
+        self.catalogue = catalogue_for(study, observations)
         self._observations = observations
         self._first = self.catalogue.reference[0].assumptions
         self._restructured: dict[str, xr.Dataset] = {}
 
     def make(self, trial: Trial, follow: bool) -> Case:
         assumed = trial.assumptions
+        if self._observations.attrs.get("single_stock"):
+            return self._single_stock(trial, assumed)
         with in_trial(trial.name):
             if (key := assumed.structure.model_dump_json()) not in self._restructured:
                 self._restructured[key] = restructure(self._observations, assumed.structure)
@@ -92,6 +102,20 @@ class _CaseMaker:
             source = self.make(self.catalogue[central], follow=False) if central and follow else None
         fit = self._fit(assumed, hypotheses, observations)
         return Case(trial, assumed, observations, hypotheses, fit, plan, notices, source)
+
+    def _single_stock(self, trial: Trial, assumed: Assumptions) -> Case:
+        with in_trial(trial.name):
+            assessment = east_only.assessment_for_loop(self.catalogue.study.assessment, self._observations)
+            observations = as_observations(self._observations, assessment)
+            given = stock_hypotheses(assumed.stocks, observations)[STOCK]
+            stock, settings = east_only.single_stock_hypothesis(assumed, given, assessment)
+            if assumed.observation.index_sd_from:
+                raise InputError(
+                    "observation.index_sd_from cannot apply, as these trials share one fit. Remove it."
+                )
+            notices, plan = check_hypothesis(STOCK, stock, observations), make_plan(assumed, observations)
+        fit = Fit(assumed.structure, settings, {STOCK: stock.past()}, assessment=assessment)
+        return Case(trial, assumed, observations, {STOCK: stock}, fit, plan, notices, None)
 
     def _fit(
         self, assumed: Assumptions, hypotheses: dict[str, StockHypothesis], observations: xr.Dataset

@@ -8,7 +8,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+import xarray as xr
+
+from data import schema
 from data.errors import InputError, suggest
+from trials import east_only
 from trials.settings import ALL, Assumptions, assumptions_from, overlay, stated
 from trials.study import Level, Study, read_study
 
@@ -50,16 +54,19 @@ def level_name(factor: str, level: str) -> str:
 
 
 @cache
-def built_in() -> Study:
-    return read_study(Path(__file__).with_name("built_in.toml"))
+def built_in(single_stock: bool) -> Study:
+    return read_study(Path(__file__).with_name("east_only.toml" if single_stock else "built_in.toml"))
 
 
 class Catalogue:
     """The built-in trials are about East and West, so data with other stocks start with none."""
 
-    def __init__(self, study: Study, stocks: Sequence[str]) -> None:
+    def __init__(self, study: Study, stocks: Sequence[str], single_stock: bool = False) -> None:
         self.study = study
-        self._inherited = built_in() if set(stocks) == {"East", "West"} else Study()
+        self._inherited = (
+            built_in(single_stock) if single_stock or set(stocks) == {"East", "West"} else Study()
+        )
+        self._single_stock = single_stock
         self._variants = self._inherited.robustness | study.robustness
         for name in [*study.robustness, *study.trials, *itertools.chain(*study.factors.values())]:
             if not NAME.fullmatch(name) or name in SETS:
@@ -88,6 +95,7 @@ class Catalogue:
         sets = dict(
             zip(SETS, [self.reference, self.robustness, self.reference + self.robustness], strict=True)
         )
+        sets |= {east_only.NAME: self.reference} if self._single_stock else {}
         chosen = {
             trial.name: trial for name in names for trial in (sets[name] if name in sets else [self[name]])
         }
@@ -103,10 +111,12 @@ class Catalogue:
             raise InputError(f"The study's trial {name} is its own base. Give it another.")
         if name in self.study.trials:
             own = self.study.trials[name]
-            layers = self._find(own.base, (*waiting, name)).layers if own.base else [self.study]
+            layers = (
+                self._find(own.base, (*waiting, name)).layers if own.base else [self._inherited, self.study]
+            )
             return Trial(name, own.weight, [*layers, own], {}, own.base or "")
         if not base:
-            valid = [*SETS, *self._known, *self.study.trials]
+            valid = [*SETS, east_only.NAME, *self._known, *self.study.trials]
             raise InputError(f"There is no trial or set of trials '{name}'. {suggest(name, valid)}")
         if variant not in self._variants:
             remedy = suggest(variant, self._variants) if self._variants else "Define it under [robustness]."
@@ -130,11 +140,11 @@ class Catalogue:
                 factors[factor][level] = factors[factor][level].model_copy(update={"weight": weight})
         if not 0 < math.prod(map(len, factors.values())) <= MOST_TRIALS:
             raise InputError(f"The study's grid must have 1 to {MOST_TRIALS} trials. Change its factors.")
-        layers: list[Assumptions] = [study]
+        layers: list[Assumptions] = [self._inherited, study]
         if study.grid.base is not None:
             standard = {trial.name: trial for trial in _cross(self._inherited.factors, [])}
             _check_names("grid.base", [study.grid.base], standard, "built-in trial")
-            layers = [*standard[study.grid.base].layers, study]
+            layers = [self._inherited, *standard[study.grid.base].layers, study]
         return _cross(factors, layers)
 
     def _varied(self) -> list[Trial]:
@@ -148,7 +158,10 @@ class Catalogue:
 
     def _refuse_overridden(self, trials: list[Trial]) -> None:
         """A setting of the whole study that every trial overrides would be ignored."""
-        later = [overlay(trial.layers[trial.layers.index(self.study) + 1 :]) for trial in trials]
+        later = [
+            overlay(trial.layers[[layer is self.study for layer in trial.layers].index(True) + 1 :])
+            for trial in trials
+        ]
         for path in stated(self.study):
             if all(path in given or (*path[:-1], ALL) in given for given in later):
                 raise InputError(
@@ -173,3 +186,10 @@ def _check_names(setting: str, given: Sequence[str], known: Mapping[str, object]
             raise InputError(
                 f"The study's {setting} names '{name}' twice, or it is no {kind}. {suggest(name, known)}"
             )
+
+
+def catalogue_for(study: Study, dataset: xr.Dataset) -> Catalogue:
+    """From data of either kind, or from a model fitted to them."""
+    if dataset.attrs.get("single_stock"):
+        return Catalogue(study, [], single_stock=True)
+    return Catalogue(study, schema.labels(dataset, "stock_group"))

@@ -9,6 +9,7 @@ import xarray as xr
 from data import schema
 from data.errors import InputError, suggest
 from om.residuals import FEWEST_PAIRS
+from trials import east_only
 from trials.by_name import for_each
 from trials.settings import Management, Observation
 
@@ -86,7 +87,10 @@ def suggested_series(settings: Management, observations: xr.Dataset) -> dict[str
         regions, for_each("management.series", settings.series, regions, "region", None), strict=True
     ):
         local = [name for name in generated if region_of[name] == region]
-        baseline = [name for name in BASELINE_SERIES.get(region, []) if name in generated]
+        usual = (
+            [east_only.SERIES] if observations.attrs.get("single_stock") else BASELINE_SERIES.get(region, [])
+        )
+        baseline = [name for name in usual if name in generated]
         names = local if given == "all" else (baseline or local) if given is None else list(given)
         for name in names:
             if name not in generated or names.count(name) > 1:

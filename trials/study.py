@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, StrictInt, ValidationError
 from data.errors import InputError
 from data.files import read_text
 from om.settings import MOST_REPLICATES, NotNegative, Settings
+from om.single_stock.settings import Assessment
 from trials.settings import Assumptions
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -51,6 +52,7 @@ class NamedProcedure(Settings):
 
 class Study(Assumptions):
     run: Run = Run()
+    assessment: Assessment = Assessment()
     grid: Grid = Grid()
     factors: dict[str, dict[str, Level]] = Field(default_factory=dict)
     robustness: dict[str, Variant] = Field(default_factory=dict)

@@ -8,10 +8,11 @@ import xarray as xr
 
 from data import iccat, schema
 from data.biology import KILOGRAMS_PER_TONNE
-from data.read import EXAMPLE
+from data.single_stock import PUBLISHED
 from data.table import key
+from om.life_history import von_bertalanffy
 
-PUBLISHED_CATCH = EXAMPLE.parent / "published" / "east_2014_catch.csv"
+PUBLISHED_CATCH = PUBLISHED / "east_2014_catch.csv"
 
 
 def make_design(truth: dict[str, Any], random: np.random.Generator) -> xr.Dataset:
@@ -50,12 +51,8 @@ def true_movement(truth: dict[str, Any], areas: list[str]) -> np.ndarray:
 
 
 def _biology(truth: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
-    growths = [stock["growth"] for stock in truth["stocks"].values()]
     length = np.array(
-        [
-            -growth["asymptote"] * np.expm1(-growth["rate"] * (values["age"] - growth["age_at_zero"]))
-            for growth in growths
-        ]
+        [von_bertalanffy(values["age"], **stock["growth"]) for stock in truth["stocks"].values()]
     )
     factor, power = truth["kilograms_from_cm"]
     return {

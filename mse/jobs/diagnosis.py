@@ -14,7 +14,7 @@ from mse.report.page import render
 from mse.terminal.console import finish, say
 from mse.terminal.evaluation import show_fits, show_table
 from trials.case import make_cases
-from trials.catalogue import Catalogue
+from trials.catalogue import catalogue_for
 
 
 def diagnose(
@@ -28,7 +28,7 @@ def diagnose(
     **counts: int,
 ) -> int:
     study, observations = read_study(data, study_file, seed=seed), load_data(data)
-    first = Catalogue(study, schema.labels(observations, "stock_group")).reference[0].name
+    first = catalogue_for(study, observations).reference[0].name
     inputs = Inputs(observations, study, make_cases(study, observations, trials or [first]))
     effort = diagnostics.Effort(seed=study.run.seed, **counts)
     case = diagnostics.check_case(inputs.cases, effort)

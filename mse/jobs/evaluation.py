@@ -91,7 +91,7 @@ def run(
         models = condition_trials(inputs.observations, inputs.cases, out, pool)
         show_fits(models, inputs.notices)
         projection = Projection(set_up(models, study, procedures), study, procedures, pool, Store(out))
-        projection.frame.attrs["data_name"] = "the built-in example" if data is None else data.resolve().name
+        projection.frame.attrs["data_name"] = inputs.name(data)
         outputs = [out / name for name in ["results.nc", *DERIVED]]
         with replacing_all(outputs) as [partial, *derived]:
             projection.write(partial)

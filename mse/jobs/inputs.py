@@ -9,15 +9,17 @@ from typing import Any
 import xarray as xr
 
 from data.errors import InputError
+from data.single_stock import PUBLISHED
 from mse.cluster import available_cores
 from mse.folder import claimed
-from mse.interface import load_data, load_study
+from mse.interface import load_data, load_single_stock, load_study
 from mse.messages import merged_notices
 from mse.procedures import Procedure, check_procedures
 from mse.terminal.console import show_notices
 from mse.workers import Workers
 from mse.world import check_draws
 from trials.case import Case, in_trial, make_cases
+from trials.east_only import is_east_only
 from trials.study import Study
 
 
@@ -36,6 +38,13 @@ class Inputs:
             }
         )
 
+    def name(self, data: Path | None) -> str:
+        if data is not None:
+            return data.resolve().name
+        return (
+            "the published tables" if self.observations.attrs.get("single_stock") else "the built-in example"
+        )
+
     def check(self, procedures: list[Procedure]) -> None:
         for case in self.cases:
             with in_trial(case.trial.name):
@@ -45,12 +54,15 @@ class Inputs:
 
 
 def read_inputs(data: Path | None, study: Study) -> Inputs:
-    observations = load_data(data)
+    single_stock = is_east_only(study.run.trials)
+    observations = load_single_stock(data) if single_stock else load_data(data)
     return Inputs(observations, study, make_cases(study, observations, study.run.trials))
 
 
 def read_study(data: Path | None, study_file: Path | None, **options: Any) -> Study:
-    return load_study(study_file, data=data).with_options(**options)
+    # The example's study is about the example's data, which the trials east-only do not use.
+    beside = data or (PUBLISHED if is_east_only(options.get("trials") or []) else None)
+    return load_study(study_file, data=beside).with_options(**options)
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from mse import formatting
 from mse.report.charts import GREY, INK, YEARS, Axis, Figure, Key, band, colour, level, line, panel, points
 from mse.report.evaluation import fit_blocks
 from mse.report.page import Block, Page, Table, Text, plain_table
+from mse.report.profiles import LIKELIHOOD_95, profile_legend, profile_panel
 
-LIKELIHOOD_95 = 1.92  # half the 95% point of chi-square with one degree of freedom
 SAME_OPTIMUM = 0.01
 YEARS_SHOWN = 25
 
@@ -61,32 +61,19 @@ def profile_table(found: xr.Dataset) -> Table:
 
 def _profile(found: xr.Dataset) -> Figure:
     change = found["profile_change"].where(found["profile_converged"])
-    sources = [
-        name
-        for name in schema.labels(found, "component")
-        if abs(change.sel(component=name)).max() > SAME_OPTIMUM
+    legend, quantity = profile_legend(change), f"spawning biomass in {found['year'].values[-1]} (t)"
+    panels = [
+        profile_panel(
+            stock, quantity, found["profile_ssb"].sel(stock=stock).values, change.sel(stock=stock), legend
+        )
+        for stock in schema.labels(found, "stock")
     ]
-    panels = []
-    for stock in schema.labels(found, "stock"):
-        ssb, own = found["profile_ssb"].sel(stock=stock).values, change.sel(stock=stock)
-        total = own.sum("component", skipna=False).values
-        layers = [
-            level(LIKELIHOOD_95),
-            *(line(ssb, own.sel(component=name).values, colour(at), 1.6) for at, name in enumerate(sources)),
-        ]
-        layers += [line(ssb, total, INK, 3), points(ssb, total)]
-        x = Axis(f"spawning biomass in {found['year'].values[-1]} (t)", zero=False)
-        panels.append(panel(stock, layers, x, Axis("change in negative log-likelihood"), height=280))
     caption = (
         "Each stock is held at a size, and all else refitted. A size fits about as well as the best while the total is "
         "under the dashed line. Sources that slope opposite ways disagree, and a steep line for the priors or recruitment "
         "means that assumptions set the scale, rather than data."
     )
-    legend = [
-        Key("total", INK),
-        *(Key(formatting.component(name), colour(at)) for at, name in enumerate(sources)),
-    ]
-    return Figure("Likelihood profile, by data source", caption, panels, legend)
+    return Figure("Likelihood profile, by data source", caption, panels, list(legend.values()))
 
 
 def _retrospective(found: xr.Dataset) -> Figure:

@@ -9,7 +9,7 @@ import xarray as xr
 from data import schema
 from mse import formatting
 from mse.messages import failures
-from mse.report import fit_to_data, fitted_stock, outlook, tables
+from mse.report import fit_to_data, fitted_stock, outlook, single_stock, tables
 from mse.report.charts import Figure, Key, colour
 from mse.report.digest import Digest, level_views, make_digest
 from mse.report.page import Block, Choice, Folded, Page, Picker, Text, plain_table
@@ -155,13 +155,16 @@ def fit_blocks(model: xr.Dataset, label: str) -> list[Block]:
             if value
         ],
     )
-    folded: dict[str, list[Block]] = {
-        "Likelihood": [likelihood],
-        "Indices": [*fit_to_data.indices(model)],
-        "Lengths and selectivity": [*fit_to_data.lengths(model), fitted_stock.selectivity(model)],
-        "Origin and tags": [*fit_to_data.origin_and_tags(model)],
-        "Distribution and mixing": [*fitted_stock.distribution(model)],
-    }
+    folded: dict[str, list[Block]] = {"Likelihood": [likelihood], "Indices": [*fit_to_data.indices(model)]}
+    if model.attrs.get("single_stock"):
+        folded["Lengths and selectivity"] = [
+            *single_stock.compositions(model),
+            fitted_stock.selectivity(model),
+        ]
+    else:
+        folded["Lengths and selectivity"] = [*fit_to_data.lengths(model), fitted_stock.selectivity(model)]
+        folded["Origin and tags"] = [*fit_to_data.origin_and_tags(model)]
+        folded["Distribution and mixing"] = [*fitted_stock.distribution(model)]
     return [
         Text(f"The fit of {label}."),
         *([] if model.attrs["converged"] else [Text(f"This fit failed: {model.attrs['failure']}.", "alert")]),

@@ -42,7 +42,7 @@ def indices(model: xr.Dataset) -> list[Figure]:
         seen = ~np.isnan(observed)
         span, margin = (
             slice(*np.flatnonzero(seen)[[0, -1]] + [0, 1]),
-            np.exp(Z_95 * np.sqrt(np.log1p(cv[seen] ** 2))),
+            np.exp(Z_95 * np.sqrt(np.log1p(np.nan_to_num(cv[seen]) ** 2))),
         )
         top = 1.3 * max(observed[seen].max(), predicted[span].max())
         layers = [

@@ -1,0 +1,186 @@
+"""Fit a single-stock model from several starts, and profile its recent spawning biomass."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from data import schema
+from om.fit import CATCH_TOLERANCE
+from om.fitted import Variables, residual_sd, with_variables, with_verdict
+from om.optimiser import Z_95, Optimum, minimise
+from om.parameters import flatten, parameter_names, unflatten
+from om.single_stock.model import RECENT_YEARS, Run, objective_and_gradient, relative_recruitment, run_model
+from om.single_stock.problem import Problem, build_problem
+from om.single_stock.settings import Assessment
+
+MOST_STEPS = 3000
+SURPLUS = [
+    5.0,
+    2.5,
+    10.0,
+]  # times the prior's biomass at each start, in turn: plenty, so that every catch can be taken
+JITTER = 0.3  # on selectivity, at every start but the first
+PROFILE = [[0.85, 0.7, 0.55, 0.4], [1.2, 1.45, 1.75, 2.2]]
+SAME_OPTIMUM = 0.01
+
+
+def fit_from_starts(problem: Problem, starts: int) -> list[Optimum]:
+    """The best one that converged comes first."""
+    function, centre, found = (
+        partial(objective_and_gradient, problem=jax.device_put(problem)),
+        problem.prior_mean,
+        [],
+    )
+    for number in range(starts):
+        surplus, jitter = (
+            np.log(SURPLUS[number % len(SURPLUS)]),
+            np.random.default_rng(number).normal(0, JITTER * bool(number), centre.selectivity.shape),
+        )
+        start = centre._replace(
+            log_ksp=centre.log_ksp + surplus,
+            log_recruitment=centre.log_recruitment + surplus,
+            selectivity=centre.selectivity + jitter,
+        )
+        found.append(minimise(function, flatten(start), None, MOST_STEPS))
+    return sorted(
+        found, key=lambda optimum: (bool(optimum.faults), np.nan_to_num(optimum.objective, nan=np.inf))
+    )
+
+
+def run_at(optimum: Optimum, problem: Problem) -> Run:
+    return jax.device_get(run_model(unflatten(optimum.estimate, problem.prior_mean), problem))
+
+
+def assess(tables: xr.Dataset, settings: Assessment, *, profile: bool = True) -> xr.Dataset:
+    """The tables with the model fitted to them. `settings` must be complete."""
+    problem, classes, notices = build_problem(tables, settings)
+    best, *others = optima = fit_from_starts(problem, settings.starts)
+    run, parameters = run_at(best, problem), unflatten(best.estimate, problem.prior_mean)
+    ksp, recent, margin = (
+        float(np.exp(parameters.log_ksp[0])),
+        run.ssb[-RECENT_YEARS:].mean(),
+        np.exp(Z_95 * best.derived_sd),
+    )
+    index_residual = np.where(problem.indices.present, problem.indices.log_value - run.log_index, np.nan)
+    index_sd, sd_notices = residual_sd(index_residual, run.index_variance, schema.labels(tables, "series"))
+    samples, grid = problem.compositions, np.linspace(0, 1.05 * max(ksp, run.ssb.max()), 60)
+
+    def by_year(values: np.ndarray) -> np.ndarray:
+        """(year, fleet, class), with a value only in the classes that were fitted."""
+        spread = np.full((*problem.catch.shape, len(classes)), np.nan)
+        spread[samples.year, samples.fleet] = np.where(
+            (samples.group[..., None] == np.arange(len(classes))).any(axis=1), values, np.nan
+        )
+        return spread
+
+    blocks, peak = problem.gears.block, run.selectivity.max(axis=1, keepdims=True)
+    variables: Variables = {
+        "ssb": ("year", "t", run.ssb),
+        "ssb_lower": ("year", "t", run.ssb / margin[:-1]),
+        "ssb_upper": ("year", "t", run.ssb * margin[:-1]),
+        "recruitment": ("year", "fish", run.years.numbers[:, 0]),
+        "recruitment_deviation": ("year", "1", np.append(np.nan, run.deviation)),
+        "numbers": ("year model_age", "fish", run.years.numbers),
+        "survivors": ("model_age", "fish", run.survivors),
+        "f_at_age": ("year model_age", "1/year", run.years.fishing_mortality),
+        "natural_mortality": ("model_age", "1/year", run.natural_mortality),
+        "selectivity": ("year fleet size_class", "1", (run.selectivity / peak)[blocks]),
+        "selectivity_at_age": ("year fleet model_age", "1", (run.at_age / peak)[blocks]),
+        "selectivity_scale": ("year fleet", "1", peak[blocks, 0]),
+        "predicted_catch": ("year fleet", "t", run.years.catch),
+        "predicted_index": ("year series", "1", np.exp(run.log_index)),
+        "catchability": ("series", "1", np.exp(run.log_catchability)),
+        "index_cv": ("year series", "1", np.sqrt(np.expm1(tables["index_log_sd"].values ** 2))),
+        "index_residual": ("year series", "1", index_residual),
+        "index_residual_sd": ("series", "1", index_sd),
+        "observed_proportion": ("year fleet size_class", "1", by_year(samples.proportion)),
+        "predicted_proportion": ("year fleet size_class", "1", by_year(run.proportion)),
+        "composition_residual": ("year fleet size_class", "1", by_year(run.residual)),
+        "curve_ssb": ("curve_point", "t", grid),
+        "curve_recruitment": (
+            "curve_point",
+            "fish",
+            run.unfished_recruitment * np.asarray(relative_recruitment(parameters, problem, grid / ksp)),
+        ),
+        "negative_log_likelihood": ("component", "1", [run.parts[name] for name in _sources(run)]),
+        "estimate": ("parameter", "1", best.estimate),
+        "gradient": ("parameter", "1", best.gradient),
+        "hessian": ("parameter other_parameter", "1", best.hessian),
+        "start_objective": ("start", "1", [one.objective for one in optima]),
+        "start_converged": ("start", "1", [not one.faults for one in optima]),
+        "start_recent_ssb": (
+            "start",
+            "t",
+            [run_at(one, problem).ssb[-RECENT_YEARS:].mean() for one in optima],
+        ),
+    }
+    total = problem.catch.sum(axis=1)
+    catch_error = float(np.max(np.abs(run.years.catch.sum(axis=1) - total) / np.where(total > 0, total, 1)))
+    faults = best.faults + [f"some year's catch is missed by {catch_error:.1%}"] * (
+        not catch_error <= CATCH_TOLERANCE
+    )
+    if profile and not best.faults:
+        variables |= (profiled := _profile(problem, best, run))
+        if (gain := -np.nanmin(np.sum(profiled["profile_change"][2], axis=-1))) > SAME_OPTIMUM:
+            faults.append(f"the profile found an objective lower by {gain:.2f}; raise assessment.starts")
+    if apart := [one for one in others if not one.faults and one.objective > best.objective + SAME_OPTIMUM]:
+        notices.append(
+            f"{len(apart)} of {len(optima)} starts ended at another optimum, the nearest of them worse by {apart[0].objective - best.objective:.2f}."
+        )
+    coordinates = {
+        "model_age": np.arange(1, settings.oldest_age + 1),
+        "size_class": classes,
+        "component": _sources(run),
+        "parameter": parameter_names(parameters),
+    }
+    attributes: dict[str, Any] = {
+        "model": settings.model,
+        "composition": settings.composition,
+        "ksp": ksp,
+        "unfished_recruitment": float(run.unfished_recruitment),
+        "recent_ssb": recent,
+        "recent_ssb_lower": recent / margin[-1],
+        "recent_ssb_upper": recent * margin[-1],
+        "objective": best.objective,
+        "max_gradient": best.max_gradient,
+        "least_eigenvalue": best.least_eigenvalue,
+        "max_catch_error": catch_error,
+        "notices": "\n".join([*tables.attrs["notices"].splitlines(), *notices, *sd_notices]),
+    }
+    return with_verdict(
+        with_variables(tables, variables).assign_coords(coordinates).assign_attrs(attributes), faults
+    )
+
+
+def _sources(run: Run) -> list[str]:
+    return [name for name in run.parts if name != "held_ssb"]
+
+
+def _profile(problem: Problem, best: Optimum, whole: Run) -> Variables:
+    """Each point starts from its neighbour. One that does not converge is NaN."""
+    recent, points = whole.ssb[-RECENT_YEARS:].mean(), {1.0: (whole, True)}
+    for multiples in PROFILE:
+        optimum = best
+        for multiple in multiples:
+            held = replace(problem, held_ssb=float(multiple * recent))
+            optimum = minimise(
+                partial(objective_and_gradient, problem=jax.device_put(held)),
+                optimum.estimate,
+                optimum.hessian,
+                MOST_STEPS,
+            )
+            points[multiple] = run_at(optimum, held), not optimum.faults
+            optimum = best if optimum.faults else optimum
+    runs = [points[multiple] for multiple in sorted(points)]
+    change = [
+        [run.parts[name] - whole.parts[name] if converged else np.nan for name in _sources(whole)]
+        for run, converged in runs
+    ]
+    return {
+        "profile_ssb": ("profile_point", "t", [run.ssb[-RECENT_YEARS:].mean() for run, _ in runs]),
+        "profile_change": ("profile_point component", "1", change),
+    }
