@@ -36,7 +36,6 @@ def read_biology(sources: Sources, structure: Structure, findings: Findings) -> 
                 "areas that it enters. Correct this table, or Stock_areas."
             )
         values |= {"spawning_area": spawns, "enters": enters}
-    findings.stop_on_problems()
     return values
 
 

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
+MOST_LISTED = 40
+
 
 class InputError(ValueError):
     """Data, settings or options that cannot be used. The message names the place and the remedy."""
@@ -27,7 +29,7 @@ class Findings:
 
     def stop_on_problems(self) -> None:
         if self.problems:
-            raise InputError("\n".join(self.problems))
+            raise InputError("\n".join(dict.fromkeys(self.problems)))
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
@@ -36,4 +38,5 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     by_lower_case = {candidate.lower(): candidate for candidate in names}
     nearest = get_close_matches(name.lower(), by_lower_case, n=1)
     guess = f"Did you mean '{by_lower_case[nearest[0]]}'? " if nearest else ""
-    return f"{guess}Use one of: {', '.join(names)}."
+    more = f" and {len(names) - MOST_LISTED} more" if names[MOST_LISTED:] else ""
+    return f"{guess}Use one of: {', '.join(names[:MOST_LISTED])}{more}."

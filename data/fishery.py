@@ -1,9 +1,12 @@
 """Read catches and length samples."""
 
+import math
+import re
 from typing import Any
 
 import numpy as np
 
+from data import limits
 from data.errors import Findings, InputError
 from data.sources import Sources
 from data.structure import Structure
@@ -12,6 +15,7 @@ from data.table import Table, key
 STRATUM = ["Year", "Season", "Area", "Fleet"]
 FEWEST_YEARS = 6  # The built-in procedures look back this far.
 MOST_TONNES_A_YEAR = 2e6  # Over thirty times the largest bluefin catch, and under the smallest in kg.
+MOST_TIMES_USUAL, SPIKE = 200, 3  # for one year's catch: refused, and remarked on
 
 
 def _strata(table: Table, structure: Structure) -> list[np.ndarray]:
@@ -23,18 +27,39 @@ def _strata(table: Table, structure: Structure) -> list[np.ndarray]:
     ]
 
 
-def read_catch(sources: Sources, structure: Structure) -> dict[str, Any]:
+def read_catch(sources: Sources, structure: Structure, findings: Findings) -> dict[str, Any]:
     table = sources.table("Catch", *STRATUM, "Catch")
     year, *stratum = _strata(table, structure)
     tonnes = table.numbers("Catch")
     table.finish(year, *stratum)
-    years = catch_years(table, year, tonnes)
-    catch = np.zeros((len(years), len(structure.subyears), len(structure.areas), len(structure.fleets)))
+    years = catch_years(table, year, tonnes, findings)
+    catch = empty_catch(table.place, structure, years)
     catch[(year - years[0], *stratum)] = tonnes
     return {"year": years, "catch": catch}
 
 
-def catch_years(table: Table, year: np.ndarray, tonnes: np.ndarray) -> np.ndarray:
+def empty_catch(place: str, structure: Structure, years: np.ndarray) -> np.ndarray:
+    shape = len(years), len(structure.subyears), len(structure.areas), len(structure.fleets)
+    cells = math.prod(shape) * len(structure.lengths)
+    limits.check(
+        place, "cells of year, season, area, fleet and length", cells, limits.ARRAY_CELLS, "Merge some"
+    )
+    return np.zeros(shape)
+
+
+def stand_in_catch(sources: Sources, structure: Structure) -> dict[str, Any]:
+    """No catch, over the years that a faulty table seems to span, so that the other tables can still be checked."""
+    cells = sources.table("Catch", "Year").texts("Year")
+    seen = [int(cell) for cell in cells if re.fullmatch(r"(18|19|20|21)\d\d", cell)]
+    years = (
+        np.arange(min(seen), max(seen) + 1)
+        if seen
+        else np.arange(limits.EARLIEST_YEAR, limits.LATEST_YEAR + 1)
+    )
+    return {"year": years, "catch": empty_catch(sources.grids["Catch"].place, structure, years)}
+
+
+def catch_years(table: Table, year: np.ndarray, tonnes: np.ndarray, findings: Findings) -> np.ndarray:
     """The years of a table of catches, which must be unbroken and in tonnes."""
     if len(set(year)) < FEWEST_YEARS or not tonnes.any():
         raise InputError(f"{table.place}: give catches for {FEWEST_YEARS} years or more.")
@@ -46,10 +71,17 @@ def catch_years(table: Table, year: np.ndarray, tonnes: np.ndarray) -> np.ndarra
             "Correct a mistyped year, or add the catch, with 0 for a year without fishing."
         )
     annual = np.bincount(year - years[0], tonnes)
-    if annual.max() > MOST_TONNES_A_YEAR:
+    if annual.max() > min(MOST_TONNES_A_YEAR, MOST_TIMES_USUAL * np.median(annual[annual > 0])):
+        largest = np.where(year == years[annual.argmax()], tonnes, 0).argmax()
         raise InputError(
-            f"{table.place}: the catch of {years[annual.argmax()]} totals {annual.max():,.0f}, which looks "
-            "like kilograms. Give catches in tonnes."
+            f"{table.place}, row {table.row_numbers[largest]}: the catch of {years[annual.argmax()]} totals "
+            f"{annual.max():,.0f}, which looks like kilograms. Give catches in tonnes."
+        )
+    beside = np.maximum(np.append(annual[1:], 0), np.append(0, annual[:-1]))
+    for at in np.flatnonzero((annual > SPIKE * beside) & (beside > 0)):
+        findings.notices.append(
+            f"{table.name}: the catch of {years[at]}, {annual[at]:,.0f} t, is over {SPIKE} times that of the years "
+            "beside it. Check that none of it is in kilograms."
         )
     return years
 
@@ -76,6 +108,7 @@ def read_master_catch_rates(
     year, names = table.years(), table.names("Fleet")
     cell = [table.positions("Season", structure.subyears), table.positions("Area", structure.areas)]
     keys, fleet = np.unique([key(name) for name in names], return_inverse=True)
+    limits.check_members(table.place, "fleet", len(keys))
     rate = table.numbers("Index", positive=True, optional=True)
     table.finish(year, *cell, fleet)
     inside = within_catch_years(table, year, years, findings)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from data import iccat, schema
+from data import iccat, limits, schema
 from data.errors import Findings, InputError
 from data.sources import Sources
 from data.structure import Structure
@@ -102,6 +102,7 @@ def _read_series(
     keys = np.array([key(name) for name in names])
     table.finish(keys, year)
 
+    limits.check_members(table.place, "series", len(set(keys)))
     series = []
     description = np.column_stack([subyear, area, subject, detail])
     for name_key in np.unique(keys):
@@ -146,9 +147,11 @@ def _stated_lengths(sources: Sources, structure: Structure, category: float) -> 
         lowest, highest = (
             table.positions(end, structure.lengths) for end in ["Min_len_class", "Max_len_class"]
         )
-        table.finish()
-        if category in range(1, len(table) + 1):
-            return (classes >= lowest[int(category) - 1]) & (classes <= highest[int(category) - 1])
+        # ICCAT's sheet has no such column, and means the rows in their order.
+        number = table.integers("Len_cat", 1, 999) if table.has("Len_cat") else np.arange(len(table)) + 1
+        table.finish(number)
+        for row in np.flatnonzero(number == category):
+            return (classes >= lowest[row]) & (classes <= highest[row])
     return np.full(len(classes), category == 0)
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from data.errors import Findings, InputError
 from data.fishery import within_catch_years
+from data.limits import EARLIEST_YEAR
 from data.sources import ORIGIN_FILE_COLUMNS, Sources
 from data.structure import Structure
-from data.table import EARLIEST_YEAR, Table, key
+from data.table import Table, key
 
 SHEET_COLUMNS = ["Year", "Age_class", "Area", "Season", "Method", "Prob_Stock_1", "N", "SE"]
 ASSIGNMENT_FIELDS = {"method": str, "year": int, "subyear": str, "area": str, "ages": bool} | {

@@ -9,6 +9,7 @@ import xarray as xr
 from data.errors import Findings, InputError
 from data.files import Grid, grids_in
 from data.fishery import catch_years, within_catch_years
+from data.limits import MEMBERS
 from data.table import Labels, Table, header_row, key
 
 PUBLISHED = Path(__file__).parent / "published"
@@ -20,7 +21,7 @@ COLUMNS = {
     "ages": ["year", "fleet", "age", "fish"],
 }
 UNITS = ["numbers", "biomass", "larval"]
-OLDEST_AGE, MOST_CLASSES, MOST_NAMES = 100, 500, 200
+OLDEST_AGE, MOST_CLASSES, MOST_NAMES = (MEMBERS[kind] for kind in ["age", "length class", "fleet"])
 
 
 def find_tables(path: Path, edition: str, findings: Findings) -> dict[str, Grid]:
@@ -55,7 +56,7 @@ def read_single_stock(path: Path, edition: str) -> xr.Dataset:
     fleets = _labels(table, "fleet")
     year, fleet, tonnes = table.years("year"), table.positions("fleet", fleets), table.numbers("tonnes")
     table.finish(year, fleet)
-    years = catch_years(table, year, tonnes)
+    years = catch_years(table, year, tonnes, findings)
     catch = np.zeros((len(years), len(fleets)))
     catch[year - years[0], fleet] = tonnes
     if absent := len(years) * len(fleets) - len(table):

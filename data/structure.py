@@ -1,11 +1,11 @@
 """Read the tables that define the dimensions: stocks, areas, subyears, fleets, ages and lengths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from data import iccat
+from data import iccat, limits
 from data.errors import Findings, InputError
 from data.sources import Sources
 from data.table import Labels, Table, key
@@ -53,6 +53,7 @@ def read_structure(sources: Sources, findings: Findings) -> tuple[Structure, dic
 
 def _numbered(table: Table, kind: str, number: str, name: str | None) -> tuple[Labels, np.ndarray]:
     """A dimension in the order of its numbers, and the table's rows in that order."""
+    limits.check_members(table.place, kind, len(table))
     numbers = table.integers(number, 1, HIGHEST_NUMBER)
     names = table.names(name) if name else [str(value) for value in numbers]
     table.finish(numbers)
@@ -68,7 +69,8 @@ def _areas(sources: Sources, findings: Findings) -> tuple[Labels, list[str]]:
     # ICCAT gives each area one row of longitudes and one of latitudes.
     columns = [table.texts(column) for column in ["Area", "Name", "Region"] if table.has(column)]
     rows = [tuple(map(key, row)) for row in zip(*columns, strict=True)]
-    table.keep([rows.index(row) == position for position, row in enumerate(rows)])
+    first = {row: position for position, row in reversed(list(enumerate(rows)))}
+    table.keep([first[row] == position for position, row in enumerate(rows)])
     areas, order = _numbered(table, "area", "Area", "Name")
     if table.has("Region"):
         regions = table.names("Region")
@@ -93,7 +95,11 @@ def _subyears(sources: Sources) -> tuple[Labels, np.ndarray]:
         raise InputError(
             f"{table.place}: the durations sum to {duration.sum():g}. Give fractions of a year that sum to 1."
         )
-    return subyears, duration[order]
+    quarters = {f"q{number}": name for number, name in zip(subyears.numbers, subyears.names, strict=True)}
+    taken = set(map(key, subyears.names))
+    return replace(
+        subyears, aliases={alias: name for alias, name in quarters.items() if alias not in taken}
+    ), duration[order]
 
 
 def _fleets(sources: Sources, findings: Findings) -> tuple[Labels, np.ndarray, np.ndarray]:
@@ -139,6 +145,7 @@ def _stocks(sources: Sources) -> Labels:
     names = [iccat.STOCK_ALIASES.get(key(name), name.strip()) for name in given if key(name)]
     if not names or len(set(map(key, names))) < len(names):
         raise InputError(f"{sources.path}: name each stock once, in Stock_names of Meta_Data and in LAA.")
+    limits.check_members(table.place, "stock", len(names))
     # Without the list, a stock's number would hang on the order of columns.
     numbers = list(range(1, len(names) + 1)) if listed or len(names) == 1 else []
     kind = "stock" if numbers else "stock (numbers need Stock_names in Meta_Data)"

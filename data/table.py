@@ -4,18 +4,20 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from data.errors import InputError, suggest
 from data.files import Grid
+from data.limits import EARLIEST_YEAR, LATEST_YEAR
 
-MISSING = {"", "na", "n/a", "#n/a", "nan", "-"}
-EARLIEST_YEAR, LATEST_YEAR = 1800, 2200
-MOST_FAULTS_SHOWN = 8
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "\N{EN DASH}", "\N{EM DASH}"}
+MOST_FAULTS_SHOWN = 20
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
+TEXT_NUMBER = re.compile(f"'{NUMBER.pattern}")  # as a spreadsheet marks a number that it keeps as text
+DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d[- ][a-z]{3}\b|\b[a-z]{3}-\d", re.IGNORECASE)
 COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -38,10 +40,15 @@ class Labels:
         return len(self.names)
 
     def position(self, cell: str) -> int | None:
-        if re.fullmatch(r"[+-]?\d+([.,]0*)?", cell):
-            number = int(re.split("[.,]", cell)[0])
-            return self.numbers.index(number) if number in self.numbers else None
-        return self._by_key.get(key(self.aliases.get(key(cell), cell)))
+        if not (whole := re.fullmatch(r"'?([+-]?\d{1,9})([.,]0*)?", cell)):
+            # Punctuation is not part of a name, but 1.2 must not pass for a member named 12.
+            return (
+                None if NUMBER.fullmatch(cell) else self._by_key.get(key(self.aliases.get(key(cell), cell)))
+            )
+        number = int(whole[1])
+        # A name may itself be a number, such as an area's code, and then it comes first.
+        named = self._by_key.get(str(number)) if number >= 0 else None
+        return named if named is not None else self.numbers.index(number) if number in self.numbers else None
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """The name at each position, and an empty one at -1."""
@@ -50,6 +57,14 @@ class Labels:
     @cached_property
     def _by_key(self) -> dict[str, int]:
         return {key(name): position for position, name in enumerate(self.names)}
+
+
+def _unknown(column: str, cell: str, labels: Labels) -> str:
+    if DATE.search(cell):
+        return (
+            f"{column} is '{cell}', which Excel has made a date. Format the column as text, and type it again"
+        )
+    return f"{column} is '{cell}', an unknown {labels.kind}. {suggest(cell, labels.names).removesuffix('.')}"
 
 
 def header_row(grid: Grid, columns: Iterable[str]) -> int | None:
@@ -64,7 +79,7 @@ class Table:
     def __init__(self, grid: Grid, required: Sequence[str]) -> None:
         self.name, self.place = grid.name, grid.place
         self._delimiter = grid.delimiter
-        self._faults: list[tuple[int, str]] = []
+        self._faults: list[tuple[int, str | Callable[[], str]]] = []
         start = header_row(grid, required)
         if start is None:
             absent = [column for column in required if header_row(grid, [column]) is None] or required
@@ -74,7 +89,7 @@ class Table:
         self.header = grid.rows[start]
         body = [(number, row) for number, row in enumerate(grid.rows, 1) if number > start + 1 and any(row)]
         self.row_numbers = [number for number, _ in body]
-        self._rows = [row for _, row in body]
+        self._rows = [[cell[1:] if TEXT_NUMBER.fullmatch(cell) else cell for cell in row] for _, row in body]
         if grid.delimiter is not None:
             self.refuse(
                 [any(row[len(self.header) :]) for row in self._rows],
@@ -148,11 +163,10 @@ class Table:
             if (position := known[cell]) is not None:
                 positions[row] = position
             elif not (optional and cell.lower() in MISSING | {"0"}):
-                remedy = suggest(cell, labels.names).removesuffix(".")
-                self.fault(row, f"{column} is '{cell}', an unknown {labels.kind}. {remedy}")
+                self.fault(row, partial(_unknown, column, cell, labels))
         return positions
 
-    def fault(self, row: int, message: str) -> None:
+    def fault(self, row: int, message: str | Callable[[], str]) -> None:
         self._faults.append((self.row_numbers[row], message))
 
     def refuse(self, rows: Iterable[bool], message: str | Callable[[int], str]) -> None:
@@ -161,17 +175,18 @@ class Table:
                 self.fault(row, message if isinstance(message, str) else message(row))
 
     def finish(self, *identity: Iterable[object]) -> None:
-        """Raise the faults so far. Failing those, refuse rows that agree in all of `identity`."""
-        if not self._faults:
-            first: dict[tuple[object, ...], int] = {}
-            for row, values in enumerate(zip(*identity, strict=True)):
-                if first.setdefault(values, row) != row:
-                    self.fault(
-                        row, f"repeats row {self.row_numbers[first[values]]}. Merge them, or remove one"
-                    )
+        """Raise the faults so far, with any sound rows that agree in all of `identity`."""
+        first: dict[tuple[object, ...], int] = {}
+        faulty = {number for number, _ in self._faults}
+        for row, values in enumerate(zip(*identity, strict=True)):
+            if self.row_numbers[row] not in faulty and first.setdefault(values, row) != row:
+                self.fault(row, f"repeats row {self.row_numbers[first[values]]}. Merge them, or remove one")
         if self._faults:
-            shown = sorted(self._faults)[:MOST_FAULTS_SHOWN]
-            lines = [f"{self.place}, row {number}: {message}." for number, message in shown]
+            shown = sorted(self._faults, key=lambda fault: fault[0])[:MOST_FAULTS_SHOWN]
+            lines = [
+                f"{self.place}, row {number}: {message if isinstance(message, str) else message()}."
+                for number, message in shown
+            ]
             if more := len(self._faults) - len(shown):
                 lines.append(f"{self.place}: and {more} more faults.")
             raise InputError("\n".join(lines))

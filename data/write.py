@@ -106,7 +106,9 @@ def _indices(observations: xr.Dataset) -> dict[str, pd.DataFrame]:
             table["Type"] == schema.CATCH_RATE, [*STRATUM.values(), "Index", "CV", "Len_cat", "Name"]
         ],
         "Survey": surveys[["Year", "Season", "Area", "Stock", "Type", "Index", "CV", "Name"]],
-        "CPUE_Vuln": pd.DataFrame(np.array(ranges)[partial], columns=["Min_len_class", "Max_len_class"]),
+        "CPUE_Vuln": pd.DataFrame(
+            np.array(ranges)[partial], columns=["Min_len_class", "Max_len_class"]
+        ).assign(Len_cat=np.arange(partial.sum()) + 1),
     }
 
 

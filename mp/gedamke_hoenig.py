@@ -60,7 +60,7 @@ def gedamke_hoenig(
 
     level = np.log(np.clip(rate * beverton_holt(np.average(mean, weights=fish), cut_off, asymptote), 0.01, 5))
     bounds = np.transpose(
-        [(np.log(1e-3), np.log(20))] * (changes + 1) + [(years[0] - 1, years[-1])] * changes
+        [(np.log(1e-3), np.log(20))] * (changes + 1) + [(years[0] + 1, years[-1] - 1)] * changes
     )
     fits = [
         least_squares(
@@ -68,7 +68,9 @@ def gedamke_hoenig(
             [*[level] * (changes + 1), *start],
             bounds=bounds,
         )
-        for start in combinations(np.linspace(years[0], years[-1], STARTING_POINTS + 2)[1:-1], changes)
+        for start in combinations(
+            np.linspace(years[0] + 1, years[-1] - 1, STARTING_POINTS + 2)[1:-1], changes
+        )
     ]
     best = min(fits, key=lambda fit: fit.cost)
     freedom = len(years) - len(best.x)

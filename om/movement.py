@@ -10,6 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from data import limits
+from data.errors import InputError
+
 
 class MovementDesign(NamedTuple):
     """The log odds of each move against staying put are linear in the parameters."""
@@ -33,6 +36,14 @@ def by_age(movement: Any, class_of_age: Any) -> Array:
 
 def movement_design(is_open: np.ndarray, gravity: bool, class_of_age: np.ndarray) -> MovementDesign:
     """From the open moves (stock, subyear, area, to_area). One `class_of_age` makes all ages move alike."""
+    copies = class_of_age.max() + 1
+    if (
+        size := is_open.size * copies * is_open.sum() * (copies + (copies > 1))
+    ) > limits.ARRAY_CELLS and not gravity:
+        raise InputError(
+            f"so many moves would be estimated that they need {size:,} cells, and the limit is {limits.ARRAY_CELLS:,}. "
+            "Merge areas or subyears, or set conditioning.movement to 'gravity'."
+        )
     effect = _gravity(is_open) if gravity else _one_for_each(is_open)
     classes, shared = class_of_age.max() + 1, effect.shape[-1]
     # Classes depart from a shared pattern, so that one without tags moves as the others do.

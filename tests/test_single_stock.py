@@ -129,6 +129,7 @@ def test_plain_assess_converges_from_several_starts(tmp_path):
     assert (fit.start_objective < fit.objective + 1e-6).sum() >= 2
     assert ((fit.ssb_lower < fit.ssb) & (fit.ssb < fit.ssb_upper)).all()
     # The profile and the Hessian are two routes to one interval.
+    fit = fit.dropna("profile_point")
     total = fit.profile_change.sum("component", skipna=False).values
     best = total.argmin()
     ends = [

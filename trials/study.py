@@ -68,7 +68,9 @@ class Study(Assumptions):
 def read_study(path: Path) -> Study:
     try:
         settings = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
         raise InputError(f"{path}: is not valid TOML: {error}. Correct that line.") from None
     study = validated(Study, settings, f"{path}: ")
 

@@ -8,6 +8,7 @@ from mse.report.charts import GREY, INK, YEARS, Axis, Figure, Key, colour, layer
 from mse.report.page import Block, Folded, Page, Table, Text, plain_table
 from om.life_history import class_midpoints
 
+CLASSES_BELOW = 4  # the cut-off, that a regression plot shows
 ESTIMATES = {
     "linf": ("Linf (cm)", ".0f"),
     "z_over_k": ("Z/K", ".2f"),
@@ -65,6 +66,7 @@ def refusals(found: xr.Dataset) -> list[str]:
 def length_page(found: xr.Dataset) -> Page:
     lower, cut_off, frequencies, regressions = found["length"].values, found.attrs["cut_off"], [], []
     above = lower >= cut_off
+    near = ~above & (np.arange(len(lower)) >= above.argmax() - CLASSES_BELOW)
     for period in schema.labels(found, "period"):
         own = found.sel(period=period)
         bars = {
@@ -83,11 +85,13 @@ def length_page(found: xr.Dataset) -> Page:
             )
         )
         excess = own["excess_length"].values
-        layers = [points(lower[~above], excess[~above], "#bbb"), points(lower[above], excess[above])]
+        layers = [points(lower[near], excess[near], "#bbb"), points(lower[above], excess[above])]
         if not own["why_not"].item():
             ends = np.array([cut_off, lower[-1]])
             layers.append(line(ends, own["intercept"].item() + own["slope"].item() * ends, colour(1)))
-        regressions.append(panel(period, layers, Axis("cut-off (cm)"), Axis("mean less cut-off"), height=110))
+        regressions.append(
+            panel(period, layers, Axis("cut-off (cm)", zero=False), Axis("mean less cut-off"), height=110)
+        )
     years = found["first_year"].values
     trends = [
         panel(

@@ -137,6 +137,8 @@ def _profile(fit: xr.Dataset) -> Figure:
     years, sources = fit["year"].values, profile_legend(fit["profile_change"])
     title = f"mean spawning biomass of {years[-RECENT_YEARS]}-{years[-1]} (t)"
     caption = "A biomass fits about as well as the best while the total is under the dashed line."
+    if lost := int(fit["profile_change"].isnull().any("component").sum()):
+        caption += f" {lost} of its {fit.sizes['profile_point']} fits did not converge, and are left out."
     return Figure(
         "Likelihood profile",
         caption,
