@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -71,10 +72,16 @@ def read_text(path: Path, notices: list[str] | None = None) -> str:
         if encoding == "cp1252" and MISREAD_UTF8.search(text):
             raise InputError(f"{fault}: mixes UTF-8 with another encoding. Save it again as UTF-8.")
         if encoding == "cp1252" and notices is not None:
-            notices.append(f"{path.name} is not UTF-8, so it is read as Western European. If names look wrong, save it as UTF-8.")
+            notices.append(
+                f"{path.name} is not UTF-8, so it is read as Western European. If names look wrong, save it as UTF-8."
+            )
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ends a file with that
     raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.")
+
+
+def _tidy(cell: str) -> str:
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(INVISIBLE)).strip()
 
 
 class _Cells:
@@ -90,7 +97,7 @@ class _Cells:
             limits.check(
                 place, "cells or more", self._total, limits.FILE_CELLS, "Delete unused rows and columns"
             )
-            cells = ["" if cell is None else str(cell).translate(INVISIBLE).strip() for cell in row]
+            cells = ["" if cell is None else _tidy(str(cell)) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             # Excel may pad a sheet with empty rows to its very end, so only a row with something in it counts.

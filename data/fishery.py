@@ -114,7 +114,7 @@ def read_master_catch_rates(
     inside = within_catch_years(table, year, years, findings)
     rates = np.full((len(years), len(structure.subyears), len(structure.areas), len(keys)), np.nan)
     rates[tuple(column[inside] for column in [year - years[0], *cell, fleet])] = rate[inside]
-    spelling = {key(name): name for name in sorted(names)}
+    spelling = {key(name): name for name in names}
     return {"master_fleet": np.array([spelling[name] for name in keys], str), "master_catch_rate": rates}
 
 

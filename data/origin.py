@@ -10,7 +10,7 @@ from data.fishery import within_catch_years
 from data.limits import EARLIEST_YEAR
 from data.sources import ORIGIN_FILE_COLUMNS, Sources
 from data.structure import Structure
-from data.table import Table, key
+from data.table import Table
 
 SHEET_COLUMNS = ["Year", "Age_class", "Area", "Season", "Method", "Prob_Stock_1", "N", "SE"]
 ASSIGNMENT_FIELDS = {"method": str, "year": int, "subyear": str, "area": str, "ages": bool} | {
@@ -141,10 +141,8 @@ def _from_sheet(table: Table, structure: Structure) -> tuple[Table, dict[str, An
         raise InputError(
             f"{table.place}: Prob_Stock_1 needs the order of stocks. Add Stock_names to Meta_Data."
         )
-    methods = table.names("Method")
-    spelling = {key(method): method for method in sorted(methods)}
     columns: dict[str, Any] = {
-        "method": np.array([spelling[key(method)] for method in methods]),
+        "method": np.array(table.names("Method")),
         "year": table.years(),
         "subyear": structure.subyears.at(table.positions("Season", structure.subyears)),
         "area": structure.areas.at(table.positions("Area", structure.areas)),

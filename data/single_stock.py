@@ -123,7 +123,7 @@ def read_composition(
 
 
 def _labels(table: Table, column: str) -> Labels:
-    spelling = {key(name): name for name in sorted(table.names(column))}
+    spelling = {key(name): name for name in table.names(column)}
     table.finish()
     if not 0 < len(spelling) <= MOST_NAMES:
         raise InputError(f"{table.place}: has {len(spelling)} names under {column}. Give 1 to {MOST_NAMES}.")

@@ -7,10 +7,12 @@ import numpy as np
 
 from data import iccat, limits
 from data.errors import Findings, InputError
+from data.numbers import NUMBER
 from data.sources import Sources
 from data.table import Labels, Table, key
 
 HIGHEST_NUMBER = 999
+NEEDED_METADATA = {key("Stock_names"), key("Simulated")}
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,26 @@ class Structure:
 
 def read_metadata(sources: Sources) -> dict[str, str]:
     """The rows of `Meta_Data`, which has a name and a value in each and no header."""
-    rows = sources.grids["Meta_Data"].rows if "Meta_Data" in sources else []
-    cells = [[cell for cell in row if cell] for row in rows]
-    return {key(row[0]): ", ".join(row[1:]) for row in cells if len(row) > 1}
+    found = {}
+    for row in sources.grids["Meta_Data"].rows if "Meta_Data" in sources else []:
+        cells = [cell for cell in row if cell]
+        if len(cells) < 2:
+            continue
+        name = next((cell for cell in cells if key(cell) in NEEDED_METADATA), cells[0])
+        values = cells[cells.index(name) + 1 :] or cells[-2:-1]
+        if key(name) == key("Stock_names") and "," not in values[0]:  # The names may each have a cell.
+            columns = {
+                key(iccat.STOCK_ALIASES.get(key(cell), cell)) for cell in sources.table("LAA", "Age").header
+            }
+            values = [
+                ", ".join(
+                    cell
+                    for cell in values
+                    if cell == values[0] or key(iccat.STOCK_ALIASES.get(key(cell), cell)) in columns
+                )
+            ]
+        found[key(name)] = values[0]
+    return found
 
 
 def read_structure(sources: Sources, findings: Findings) -> tuple[Structure, dict[str, Any]]:
@@ -143,6 +162,9 @@ def _stocks(sources: Sources) -> Labels:
     table = sources.table("LAA", "Age")
     given = listed.split(",") if listed else [name for name in table.header if key(name) != "age"]
     names = [iccat.STOCK_ALIASES.get(key(name), name.strip()) for name in given if key(name)]
+    if not listed:  # A column of notes is no stock, and the order of columns must not matter.
+        numeric = [any(map(NUMBER.fullmatch, table.texts(name))) for name in given if key(name)]
+        names = sorted(name for name, has_numbers in zip(names, numeric, strict=True) if has_numbers)
     if not names or len(set(map(key, names))) < len(names):
         raise InputError(f"{sources.path}: name each stock once, in Stock_names of Meta_Data and in LAA.")
     limits.check_members(table.place, "stock", len(names))

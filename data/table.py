@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
@@ -12,13 +13,11 @@ from numpy.typing import NDArray
 from data.errors import InputError, suggest
 from data.files import Grid
 from data.limits import EARLIEST_YEAR, LATEST_YEAR
+from data.numbers import NUMBER, decimal_marks, plain_numbers, whole_number
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "\N{EN DASH}", "\N{EM DASH}"}
 MOST_FAULTS_SHOWN = 20
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
-TEXT_NUMBER = re.compile(f"'{NUMBER.pattern}")  # as a spreadsheet marks a number that it keeps as text
 DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d[- ][a-z]{3}\b|\b[a-z]{3}-\d", re.IGNORECASE)
-COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @lru_cache(maxsize=4096)
@@ -40,12 +39,12 @@ class Labels:
         return len(self.names)
 
     def position(self, cell: str) -> int | None:
-        if not (whole := re.fullmatch(r"'?([+-]?\d{1,9})([.,]0*)?", cell)):
+        if (number := whole_number(cell)) is None:
             # Punctuation is not part of a name, but 1.2 must not pass for a member named 12.
+            loosely = self._by_key.get(key(self.aliases.get(key(cell), cell)))
             return (
-                None if NUMBER.fullmatch(cell) else self._by_key.get(key(self.aliases.get(key(cell), cell)))
+                self.names.index(cell) if cell in self.names else None if NUMBER.fullmatch(cell) else loosely
             )
-        number = int(whole[1])
         # A name may itself be a number, such as an area's code, and then it comes first.
         named = self._by_key.get(str(number)) if number >= 0 else None
         return named if named is not None else self.numbers.index(number) if number in self.numbers else None
@@ -89,7 +88,10 @@ class Table:
         self.header = grid.rows[start]
         body = [(number, row) for number, row in enumerate(grid.rows, 1) if number > start + 1 and any(row)]
         self.row_numbers = [number for number, _ in body]
-        self._rows = [[cell[1:] if TEXT_NUMBER.fullmatch(cell) else cell for cell in row] for _, row in body]
+        cells = {cell for _, row in body for cell in row}
+        plain = plain_numbers(cells)
+        self._rows = [[plain.get(cell, cell) for cell in row] for _, row in body]
+        self._decimal_mark = next(iter(decimal_marks({plain.get(cell, cell) for cell in cells})), None)
         if grid.delimiter is not None:
             self.refuse(
                 [any(row[len(self.header) :]) for row in self._rows],
@@ -114,9 +116,11 @@ class Table:
         return [row[positions[0]] if positions[0] < len(row) else "" for row in self._rows]
 
     def names(self, column: str) -> list[str]:
+        """Each in the commonest of its spellings."""
         cells = self.texts(column)
         self.refuse([not key(cell) for cell in cells], f"{column} is blank. Give it a name")
-        return cells
+        usual = {key(cell): cell for cell, _ in sorted(Counter(cells).items(), key=lambda seen: seen[::-1])}
+        return [usual[key(cell)] for cell in cells]
 
     def numbers(self, column: str, *, positive: bool = False, optional: bool = False) -> NDArray[np.float64]:
         """Values of zero or more, NaN where missing or faulty."""
@@ -190,17 +194,6 @@ class Table:
             if more := len(self._faults) - len(shown):
                 lines.append(f"{self.place}: and {more} more faults.")
             raise InputError("\n".join(lines))
-
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark that the table's unambiguous numbers show, if they show one."""
-        clear = [
-            cell
-            for row in self._rows
-            for cell in row
-            if NUMBER.fullmatch(cell) and not COULD_BE_THOUSANDS.fullmatch(cell)
-        ]
-        return next((mark for mark in ".," if any(mark in cell for cell in clear)), None)
 
     @cached_property
     def _doubtful_mark(self) -> str:

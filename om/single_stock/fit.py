@@ -1,65 +1,29 @@
-"""Fit a single-stock model from several starts, and profile its recent spawning biomass."""
+"""A single-stock assessment as a data set."""
 
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
 
 from data import schema
 from om.fit import CATCH_TOLERANCE
 from om.fitted import Variables, residual_sd, with_variables, with_verdict
-from om.optimiser import Z_95, Optimum, minimise
-from om.parameters import flatten, parameter_names, unflatten
-from om.single_stock.model import RECENT_YEARS, Run, objective_and_gradient, relative_recruitment, run_model
-from om.single_stock.problem import Problem, build_problem
+from om.optimiser import Z_95
+from om.parameters import parameter_names, unflatten
+from om.single_stock.model import RECENT_YEARS, Run, relative_recruitment
+from om.single_stock.problem import build_problem
+from om.single_stock.search import SAME_OPTIMUM, search
 from om.single_stock.settings import Assessment
 
-MOST_STEPS = 3000
-SURPLUS = [
-    5.0,
-    2.5,
-    10.0,
-]  # times the prior's biomass at each start, in turn: plenty, so that every catch can be taken
-JITTER = 0.3  # on selectivity, at every start but the first
-PROFILE = [[0.85, 0.7, 0.55, 0.4], [1.2, 1.45, 1.75, 2.2]]
-SAME_OPTIMUM = 0.01
-
-
-def fit_from_starts(problem: Problem, starts: int) -> list[Optimum]:
-    """The best one that converged comes first."""
-    function, centre, found = (
-        partial(objective_and_gradient, problem=jax.device_put(problem)),
-        problem.prior_mean,
-        [],
-    )
-    for number in range(starts):
-        surplus, jitter = (
-            np.log(SURPLUS[number % len(SURPLUS)]),
-            np.random.default_rng(number).normal(0, JITTER * bool(number), centre.selectivity.shape),
-        )
-        start = centre._replace(
-            log_ksp=centre.log_ksp + surplus,
-            log_recruitment=centre.log_recruitment + surplus,
-            selectivity=centre.selectivity + jitter,
-        )
-        found.append(minimise(function, flatten(start), None, MOST_STEPS))
-    return sorted(
-        found, key=lambda optimum: (bool(optimum.faults), np.nan_to_num(optimum.objective, nan=np.inf))
-    )
-
-
-def run_at(optimum: Optimum, problem: Problem) -> Run:
-    return jax.device_get(run_model(unflatten(optimum.estimate, problem.prior_mean), problem))
+MOST_AT_START = 1.5  # times Ksp; more is remarked on
 
 
 def assess(tables: xr.Dataset, settings: Assessment, *, profile: bool = True) -> xr.Dataset:
     """The tables with the model fitted to them. `settings` must be complete."""
     problem, classes, notices = build_problem(tables, settings)
-    best, *others = optima = fit_from_starts(problem, settings.starts)
-    run, parameters = run_at(best, problem), unflatten(best.estimate, problem.prior_mean)
+    optima, profiled = search(problem, settings.starts, profile)
+    best, run = optima[0]
+    parameters = unflatten(best.estimate, problem.prior_mean)
     ksp, recent, margin = (
         float(np.exp(parameters.log_ksp[0])),
         run.ssb[-RECENT_YEARS:].mean(),
@@ -110,12 +74,12 @@ def assess(tables: xr.Dataset, settings: Assessment, *, profile: bool = True) ->
         "estimate": ("parameter", "1", best.estimate),
         "gradient": ("parameter", "1", best.gradient),
         "hessian": ("parameter other_parameter", "1", best.hessian),
-        "start_objective": ("start", "1", [one.objective for one in optima]),
-        "start_converged": ("start", "1", [not one.faults for one in optima]),
+        "start_objective": ("start", "1", [one.optimum.objective for one in optima]),
+        "start_converged": ("start", "1", [not one.optimum.faults for one in optima]),
         "start_recent_ssb": (
             "start",
             "t",
-            [run_at(one, problem).ssb[-RECENT_YEARS:].mean() for one in optima],
+            [one.recent_ssb for one in optima],
         ),
     }
     total = problem.catch.sum(axis=1)
@@ -123,13 +87,27 @@ def assess(tables: xr.Dataset, settings: Assessment, *, profile: bool = True) ->
     faults = best.faults + [f"some year's catch is missed by {catch_error:.1%}"] * (
         not catch_error <= CATCH_TOLERANCE
     )
-    if profile and not best.faults:
-        variables |= (profiled := _profile(problem, best, run))
-        if (gain := -np.nanmin(np.sum(profiled["profile_change"][2], axis=-1))) > SAME_OPTIMUM:
+    if profiled:
+        change = [
+            [
+                np.nan if one.optimum.faults else one.run.parts[name] - run.parts[name]
+                for name in _sources(run)
+            ]
+            for one in profiled
+        ]
+        variables["profile_ssb"] = "profile_point", "t", [one.recent_ssb for one in profiled]
+        variables["profile_change"] = "profile_point component", "1", change
+        if (gain := best.objective - np.nanmin([one.free_objective for one in profiled])) > SAME_OPTIMUM:
             faults.append(f"the profile found an objective lower by {gain:.2f}; raise assessment.starts")
-    if apart := [one for one in others if not one.faults and one.objective > best.objective + SAME_OPTIMUM]:
+    if worse := [gap for one in optima if (gap := one.free_objective - best.objective) > SAME_OPTIMUM]:
         notices.append(
-            f"{len(apart)} of {len(optima)} starts ended at another optimum, the nearest of them worse by {apart[0].objective - best.objective:.2f}."
+            f"{len(worse)} of {len(optima)} starts ended at another optimum, the nearest of them worse "
+            f"by {worse[0]:.2f}."
+        )
+    if run.ssb[0] > MOST_AT_START * ksp:
+        notices.append(
+            f"The first year's spawning biomass is {run.ssb[0] / ksp:.1f} times the unfished level, so do not "
+            "trust the early years."
         )
     coordinates = {
         "model_age": np.arange(1, settings.oldest_age + 1),
@@ -158,29 +136,3 @@ def assess(tables: xr.Dataset, settings: Assessment, *, profile: bool = True) ->
 
 def _sources(run: Run) -> list[str]:
     return [name for name in run.parts if name != "held_ssb"]
-
-
-def _profile(problem: Problem, best: Optimum, whole: Run) -> Variables:
-    """Each point starts from its neighbour. One that does not converge is NaN."""
-    recent, points = whole.ssb[-RECENT_YEARS:].mean(), {1.0: (whole, True)}
-    for multiples in PROFILE:
-        optimum = best
-        for multiple in multiples:
-            held = replace(problem, held_ssb=float(multiple * recent))
-            optimum = minimise(
-                partial(objective_and_gradient, problem=jax.device_put(held)),
-                optimum.estimate,
-                optimum.hessian,
-                MOST_STEPS,
-            )
-            points[multiple] = run_at(optimum, held), not optimum.faults
-            optimum = best if optimum.faults else optimum
-    runs = [points[multiple] for multiple in sorted(points)]
-    change = [
-        [run.parts[name] - whole.parts[name] if converged else np.nan for name in _sources(whole)]
-        for run, converged in runs
-    ]
-    return {
-        "profile_ssb": ("profile_point", "t", [run.ssb[-RECENT_YEARS:].mean() for run, _ in runs]),
-        "profile_change": ("profile_point component", "1", change),
-    }
