@@ -51,7 +51,7 @@ def _check_size(path: Path) -> None:
 
 
 def read_text(path: Path, notices: list[str] | None = None) -> str:
-    """Decode by the byte-order mark, else as UTF-16 if it looks so, else UTF-8, else the Windows western code page."""
+    """Decode by the byte-order mark, or else as UTF-16, UTF-8 or the Windows western code page."""
     _check_size(path)
     try:
         content = path.read_bytes()
@@ -73,7 +73,8 @@ def read_text(path: Path, notices: list[str] | None = None) -> str:
             raise InputError(f"{fault}: mixes UTF-8 with another encoding. Save it again as UTF-8.")
         if encoding == "cp1252" and notices is not None:
             notices.append(
-                f"{path.name} is not UTF-8, so it is read as Western European. If names look wrong, save it as UTF-8."
+                f"{path.name} is not UTF-8, so it is read as Western European. If names look wrong, save it "
+                "as UTF-8."
             )
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")  # DOS ends a file with that
@@ -100,7 +101,8 @@ class _Cells:
             cells = ["" if cell is None else _tidy(str(cell)) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            # Excel may pad a sheet with empty rows to its very end, so only a row with something in it counts.
+            # Excel may pad a sheet with empty rows to its very end, so only a row with something in it
+            # counts.
             if cells or number > 2 * limits.TABLE_ROWS:
                 limits.check(
                     place, "rows or more", number, limits.TABLE_ROWS, "Add up rows of the same stratum"
@@ -139,7 +141,8 @@ def read_csv(path: Path, notices: list[str]) -> Grid:
         open_quote := [n for n, row in enumerate(cells, 1) if any("\n" in cell for cell in row)]
     ):
         raise InputError(
-            f"{path}, row {open_quote[-1]}: a quotation mark is not closed, which hides the rows after it. Remove it."
+            f"{path}, row {open_quote[-1]}: a quotation mark is not closed, which hides the rows after it. "
+            "Remove it."
         )
     return Grid(path.stem, str(path), cells, delimiter)
 

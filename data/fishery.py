@@ -48,7 +48,7 @@ def empty_catch(place: str, structure: Structure, years: np.ndarray) -> np.ndarr
 
 
 def stand_in_catch(sources: Sources, structure: Structure) -> dict[str, Any]:
-    """No catch, over the years that a faulty table seems to span, so that the other tables can still be checked."""
+    """No catch, over the years that a faulty table seems to span, so that others can still be checked."""
     cells = sources.table("Catch", "Year").texts("Year")
     seen = [int(cell) for cell in cells if re.fullmatch(r"(18|19|20|21)\d\d", cell)]
     years = (
@@ -80,7 +80,8 @@ def catch_years(table: Table, year: np.ndarray, tonnes: np.ndarray, findings: Fi
     beside = np.maximum(np.append(annual[1:], 0), np.append(0, annual[:-1]))
     for at in np.flatnonzero((annual > SPIKE * beside) & (beside > 0)):
         findings.notices.append(
-            f"{table.name}: the catch of {years[at]}, {annual[at]:,.0f} t, is over {SPIKE} times that of the years "
+            f"{table.name}: the catch of {years[at]}, {annual[at]:,.0f} t, is over {SPIKE} times that of the "
+            "years "
             "beside it. Check that none of it is in kilograms."
         )
     return years

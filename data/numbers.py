@@ -5,7 +5,8 @@ import re
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
 COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 GROUPED = re.compile(
-    r"[+-]?[1-9]\d{0,2}(?P<mark>[., '\N{RIGHT SINGLE QUOTATION MARK}])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
+    r"[+-]?[1-9]\d{0,2}(?P<mark>[., '\N{RIGHT SINGLE QUOTATION "
+    r"MARK}])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
 )
 
 

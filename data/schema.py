@@ -141,7 +141,7 @@ def catch_by_region(dataset: xr.Dataset, variable: str = "catch") -> xr.DataArra
 
 
 def lengths_by_region(dataset: xr.Dataset, years: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
-    """Fish measured (year, length), NaN in a year with none, for each region and fleet with catch or lengths."""
+    """Fish measured (year, length), NaN in a year with none, by the regions and fleets that have fished."""
     areas = region_areas(dataset).values
     fish = np.einsum("ymrfl,gr->gfyl", dataset["lengths"].values, areas, optimize=True)
     present = fish.any(axis=(2, 3)) | (areas @ dataset["catch"].values.sum(axis=(0, 1)) > 0)

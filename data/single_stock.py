@@ -25,7 +25,7 @@ OLDEST_AGE, MOST_CLASSES, MOST_NAMES = (MEMBERS[kind] for kind in ["age", "lengt
 
 
 def find_tables(path: Path, edition: str, findings: Findings) -> dict[str, Grid]:
-    """Of several tables of one kind, as among the published ones, that whose name holds `edition` is taken."""
+    """Of several tables of one kind, as in the published ones, that with `edition` in its name is taken."""
     found: dict[str, list[Grid]] = {}
     for grid in grids_in(path, findings):
         # The column that only one kind has says which is meant, so that a missing one is named.
@@ -50,7 +50,8 @@ def read_single_stock(path: Path, edition: str) -> xr.Dataset:
     for kinds in [["catch"], ["cpue"], ["lengths", "ages"]]:
         if not set(kinds) & set(grids):
             raise InputError(
-                f"{path}: has no table of {' or '.join(kinds)}. Add one with the columns {', '.join(COLUMNS[kinds[0]])}."
+                f"{path}: has no table of {' or '.join(kinds)}. Add one with the columns "
+                f"{', '.join(COLUMNS[kinds[0]])}."
             )
     table = Table(grids["catch"], COLUMNS["catch"])
     fleets = _labels(table, "fleet")

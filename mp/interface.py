@@ -33,7 +33,10 @@ class Observation:
     _notes: list[tuple[str, str, Any]] | None = field(default=None, repr=False)
 
     def note(self, region: str, step: str, value: Value) -> Value:
-        """Name a step of the calculation, for advice to show. It returns `value`, and does nothing in a projection."""
+        """Name a step of the calculation, for advice to show.
+
+        It returns `value`, and does nothing in a projection.
+        """
         if self._notes is not None:
             self._notes.append((region, step, value))
         return value

@@ -1,6 +1,7 @@
 """A Schaefer production model, fitted to catch and indices for many replicates at once.
 
-B[y + 1] = B[y] + r B[y] (1 - B[y] / K) - C[y], from B = K. Each index is proportional to B, with lognormal error.
+B[y + 1] = B[y] + r B[y] (1 - B[y] / K) - C[y], from B = K. Each index is proportional to B, with lognormal
+error.
 """
 
 from typing import NamedTuple
@@ -32,7 +33,7 @@ def biomass_path(growth_rate: np.ndarray, capacity: np.ndarray, catch: np.ndarra
 
 
 def fit_production(catch: np.ndarray, indices: np.ndarray, later_catch: np.ndarray) -> Production:
-    """From catch (replicate, year), indices (series, replicate, year) and catches after the data (replicate, year).
+    """Catches, with those after the data, are (replicate, year), and indices (series, replicate, year).
 
     A fixed number of Gauss-Newton steps from the best of a grid, so no replicate depends on another.
     """

@@ -75,10 +75,10 @@ def mean_length(
     cut_off: float | None = None,
     fleet: str | None = None,
 ) -> dict[str, Any]:
-    """Cut the TAC when Powell-Wetherall Z/K is above `target` times that of the reference years, and raise it below.
+    """Steer Powell-Wetherall Z/K toward `target` times that of the reference years.
 
-    The change is by the factor (Z/K over its target) to the power of minus `gain`. By default the fleet is the
-    one that had the largest fish in the reference years, and the cut-off is its commonest class then.
+    The change is by the factor (Z/K over its target) to the power of minus `gain`. By default the fleet is
+    the one that had the largest fish in the reference years, and the cut-off is its commonest class then.
     """
     width = np.diff(obs.length_classes)
     midpoints = obs.length_classes + np.append(width, width[-1]) / 2

@@ -38,7 +38,8 @@ def advise(
     first, last = (int(value) for value in observations["year"].values[[0, -1]])
     if not first + REFERENCE_YEARS <= first_year - DATA_LAG + 1 or year - DATA_LAG > last:
         raise InputError(
-            f"A TAC for {year} needs catches through {year - DATA_LAG}, and from {first_year - DATA_LAG - REFERENCE_YEARS + 1} "
+            f"A TAC for {year} needs catches through {year - DATA_LAG}, and from "
+            f"{first_year - DATA_LAG - REFERENCE_YEARS + 1} "
             f"at the latest, but the data have {first}-{last}. Add those years, or correct the year."
         )
     # What the study suggests follows from the data as they stood at the first decision, as in the trials.
@@ -67,7 +68,8 @@ def advise(
         )
     if (year - first_year) % plan.interval:
         notices.append(
-            f"The study sets TACs every {plan.interval} years from {first_year}, and {year} is not one of those years."
+            f"The study sets TACs every {plan.interval} years from {first_year}, and {year} is not one of "
+            "those years."
         )
     suggested = [(region, name) for region, names in plan.suggested_series.items() for name in names]
     variables: dict[str, tuple[Any, Any, str]] = {
@@ -123,7 +125,8 @@ def _first_year(year: int, given: int | None, results: xr.Dataset | None) -> tup
         )
     if given is None and tested is None:
         notices.append(
-            f"{year} is taken as the rule's first decision, which fixes its reference years. If it was adopted "
+            f"{year} is taken as the rule's first decision, which fixes its reference years. If it was "
+            "adopted "
             "earlier, give that year as --first-year."
         )
     elif tested not in (None, first_year):

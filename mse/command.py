@@ -38,7 +38,10 @@ trials_option = click.option(
     metavar="A,B",
     multiple=True,
     callback=_names,
-    help="Names such as 1-A-I or 1-A-I+creep, or reference, robustness, all or east-only.  [default: reference]",
+    help=(
+        "Names such as 1-A-I or 1-A-I+creep, or reference, robustness, all or east-only.  "
+        "[default: reference]"
+    ),
 )
 replicates_option = click.option("--replicates", type=int, help="Simulations of each trial.  [default: 200]")
 seed_option = click.option("--seed", type=int, help="Seed of the random numbers.  [default: 1]")
@@ -150,7 +153,9 @@ def report(out: Path) -> None:
     metavar="STATISTIC=VALUE",
     required=True,
     multiple=True,
-    help="Such as PGK=0.6, LD.p15=0.4 or Br30=East:1.2,West:1.3. Several, or PGK=0.5,0.6,0.7, give a frontier.",
+    help=(
+        "Such as PGK=0.6, LD.p15=0.4 or Br30=East:1.2,West:1.3. Several, or PGK=0.5,0.6,0.7, give a frontier."
+    ),
 )
 @click.option(
     "--parameter",
@@ -181,7 +186,10 @@ def tune(**options: Any) -> None:
 @click.option(
     "--first-year",
     type=int,
-    help="The year of the rule's first decision, which fixes its reference years.  [default: as in the earlier results, else --year]",
+    help=(
+        "The year of the rule's first decision, which fixes its reference years.  [default: as in the "
+        "earlier results, else --year]"
+    ),
 )
 @data_option
 @study_option
@@ -221,7 +229,10 @@ def diagnose(**options: Any) -> None:
 @click.option(
     "--model",
     metavar="NAME",
-    help="catch-at-length, specification, age-rising-mortality, age-domed or length-smoothed.  [default: catch-at-length]",
+    help=(
+        "catch-at-length, specification, age-rising-mortality, age-domed or length-smoothed.  [default: "
+        "catch-at-length]"
+    ),
 )
 @click.option("--curve", metavar="NAME", help="beverton-holt or ricker.  [default: beverton-holt]")
 @out_option

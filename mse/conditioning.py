@@ -1,4 +1,4 @@
-"""Make each trial's operating model: its fit, after the fit that it starts from, then its draws and curves."""
+"""Make each trial's operating model: its fit, after any that it starts from, then its draws and curves."""
 
 from collections.abc import Hashable, Sequence
 from pathlib import Path
@@ -26,7 +26,10 @@ SOURCES = ("data", "om")
 def condition_trials(
     observations: xr.Dataset, cases: Sequence[Case], out: Path | None, workers: Workers
 ) -> dict[str, xr.Dataset]:
-    """The model of each trial. One whose fit stopped on an error is returned as the data, marked as failed."""
+    """The model of each trial.
+
+    One whose fit stopped on an error is returned as the data, marked as failed.
+    """
     work = _Work(observations, out)
     models, pending = {}, {}
     for case in cases:

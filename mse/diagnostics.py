@@ -30,7 +30,8 @@ class Effort(NamedTuple):
 def check_case(cases: list[Case], effort: Effort) -> Case:
     if len(cases) != 1:
         raise InputError(
-            f"Diagnostics are for one trial, and {len(cases)} are named. Give one, as in --trials {cases[0].trial.name}."
+            f"Diagnostics are for one trial, and {len(cases)} are named. Give one, as in --trials "
+            f"{cases[0].trial.name}."
         )
     [case] = cases
     if case.fit.assessment:
@@ -39,7 +40,8 @@ def check_case(cases: list[Case], effort: Effort) -> Case:
         )
     if any(stock.abundance for stock in case.hypotheses.values()):
         raise InputError(
-            f"{case.trial.name} holds the last year's abundance, which a profile or a retrospective must leave "
+            f"{case.trial.name} holds the last year's abundance, which a profile or a retrospective must "
+            "leave "
             "free. Diagnose the trial that it is relative to."
         )
     if min(effort[:3]) < 1 or case.observations.sizes["year"] - effort.peels < FEWEST_YEARS_LEFT:
@@ -182,7 +184,7 @@ def _retrospective(peels: list[Refit], whole: Refit, log_observed: np.ndarray) -
 def hindcast_skill(
     forecast: np.ndarray, observed: np.ndarray, last: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """MASE by series: the error of forecasts a year ahead, over that of repeating the last value; all in logs.
+    """MASE by series: the log error of forecasts a year ahead, over that of repeating the last value.
 
     `forecast` is (peel, series) and `last` each peel's last year. Also gives which forecasts count.
     """

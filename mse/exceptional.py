@@ -58,7 +58,8 @@ def check_observations(
     rows = []
     for name in schema.labels(results, "series"):
         seen = observations["index"].reindex(series=[name]).squeeze("series")
-        # A series that was standardised again has a new scale, which the years that both versions share reveal.
+        # A series that was standardised again has a new scale, which the years that both versions share
+        # reveal.
         ratios = np.log(
             seen.reindex(index_year=results["history_year"].values).values
             / results["index_history"].sel(series=name).values

@@ -20,7 +20,7 @@ class WriteError(OSError):
 
 
 def user_cache() -> Path | None:
-    """A folder for code, so None unless it is the user's alone: whoever can write there can run code as that user."""
+    """None unless it is the user's alone: it holds code, which anyone who can write there could change."""
     folder = Path(platformdirs.user_cache_dir("bluefin-mse"))
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -126,7 +126,7 @@ def tune(
     seed: int | None = None,
     workers: "int | str | Client" = 1,
 ) -> xr.Dataset:
-    """Find `value` (target, region): the parameter at which the rule meets each target, such as `"PGK=0.6"`."""
+    """Find `value` (target, region): the parameter that meets each target, such as `"PGK=0.6"`."""
     study = study.with_options(replicates=replicates, seed=seed)
     [procedure], targets = (
         resolve_procedures([mp], study),
@@ -148,7 +148,10 @@ def advise(
     first_year: int | None = None,
     results: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """The `tac` from `year` on, given the TACs in force. With `results`, new index values are checked against them."""
+    """The `tac` from `year` on, given the TACs in force.
+
+    With `results`, new index values are checked against them.
+    """
     [procedure] = resolve_procedures([mp], study)
     return advice.advise(data, study, procedure, year, tac, first_year, results)
 

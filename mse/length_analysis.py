@@ -1,4 +1,4 @@
-"""Mortality from a length table: Powell-Wetherall by period, with the Beverton-Holt and Gedamke-Hoenig estimates."""
+"""Mortality from a length table: the Powell-Wetherall, Beverton-Holt and Gedamke-Hoenig estimates."""
 
 import math
 from typing import Any, NamedTuple
@@ -113,7 +113,10 @@ def analyse_lengths(table: xr.DataArray, settings: LengthSettings, notices: list
 
 def _why_not(classes: int, slope: float, cut_off: float) -> str:
     if classes < FEWEST_CLASSES:
-        return f"only {classes} length classes from {cut_off:g} cm have fish in and above them, and {FEWEST_CLASSES} are needed"
+        return (
+            f"only {classes} length classes from {cut_off:g} cm have fish in and above them, and "
+            f"{FEWEST_CLASSES} are needed"
+        )
     return (
         "the regression line rises, so these fish are not in equilibrium"
         if slope >= 0
@@ -136,7 +139,8 @@ def _transitional(
     variables: dict[str, Any] = {"annual_mean_length": ("year", mean, "cm")}
     if seen.sum() < (needed := 2 * settings.changes + 3):
         notices.append(
-            f"There is no Gedamke-Hoenig estimate, as {settings.changes} changes need {needed} years of lengths."
+            f"There is no Gedamke-Hoenig estimate, as {settings.changes} changes need {needed} years of "
+            "lengths."
         )
         return variables
     growth = float(settings.cut_off or 0), settings.asymptotic_length, settings.growth_rate
@@ -175,17 +179,20 @@ def _chosen(
         and 0 <= settings.changes <= 3
     ):
         raise InputError(
-            "Give a growth rate above 0, a period and sample size of 1 or more, 100 to 10,000 resamples, and 0 to 3 changes."
+            "Give a growth rate above 0, a period and sample size of 1 or more, 100 to 10,000 resamples, and "
+            "0 to 3 changes."
         )
     cut_off = settings.cut_off
     if cut_off is None:
         cut_off = float(lower[(fish / fish.sum("length")).sum("year").values[:-1].argmax()])
         notices.append(
-            f"The cut-off is {cut_off:g} cm, the commonest class. Set --cut-off to where selection is complete."
+            f"The cut-off is {cut_off:g} cm, the commonest class. Set --cut-off to where selection is "
+            "complete."
         )
     if (usable := int((lower[:-1] >= cut_off).sum())) < FEWEST_CLASSES:
         raise InputError(
-            f"A cut-off of {cut_off:g} cm leaves {usable} length classes under the last, and {FEWEST_CLASSES} are needed. Lower it."
+            f"A cut-off of {cut_off:g} cm leaves {usable} length classes under the last, and "
+            f"{FEWEST_CLASSES} are needed. Lower it."
         )
     if (bound := float(lower[np.searchsorted(lower, cut_off)])) != cut_off:
         notices.append(
@@ -198,13 +205,15 @@ def _chosen(
     )
     if not (lower[-1] < last < math.inf and bound < settings.asymptotic_length < math.inf):
         raise InputError(
-            f"Give a --last-class-length above {lower[-1]:g} cm, and an --asymptotic-length above the cut-off."
+            f"Give a --last-class-length above {lower[-1]:g} cm, and an --asymptotic-length above the "
+            "cut-off."
         )
     if share := float(
         fish.isel(length=-1).sum() / fish.sel(length=slice(bound, None)).sum().clip(min=1e-300)
     ):
         notices.append(
-            f"The last class is open, holds {share:.0%} of the fish above the cut-off, and is given a mean length of {last:g} cm. "
+            f"The last class is open, holds {share:.0%} of the fish above the cut-off, and is given a mean "
+            f"length of {last:g} cm. "
             "Every estimate depends strongly on that: try other values of --last-class-length."
         )
     return fish, settings._replace(fleet=matches[0], cut_off=bound, last_class_length=last), notices

@@ -74,7 +74,8 @@ def pack_file(file: str, function: str) -> Packed:
     module = ModuleType(f"bluefin_rule_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__, before = str(path), set(sys.modules)
     sys.modules[module.__name__] = module
-    # After the libraries, but before the folder of any earlier rule, which may have a module of the same name.
+    # After the libraries, but before the folder of any earlier rule, which may have a module of the same
+    # name.
     position = min([len(sys.path), *(sys.path.index(old) for old in _FOLDERS if old in sys.path)])
     sys.path.insert(position, str(path.parent))
     invalidate_caches()

@@ -123,7 +123,7 @@ class Projection:
             self._fill(file.variables)
 
     def tidy(self, *, procedures: bool = True) -> None:
-        """Forget the pieces that these results would not reuse; without `procedures`, all but the run without catch."""
+        """Forget pieces that would not be reused; without `procedures`, all but the run without catch."""
         reusable = [
             None,
             *(position for position, one in enumerate(self._procedures) if one.built_in and procedures),

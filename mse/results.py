@@ -1,4 +1,7 @@
-"""The layout of the results. Trials may differ in their stocks and regions, and each is NaN for the others'."""
+"""The layout of the results.
+
+Trials may differ in their stocks and regions, and each is NaN for the others'.
+"""
 
 import json
 from collections.abc import Sequence

@@ -1,8 +1,8 @@
 """Find where several coupled functions of as many variables are zero, with few evaluations.
 
 Every evaluation moves all variables at once, each by false position on its own function. That needs no
-derivative, which statistics of replicates lack, and it crosses the plateaus that TAC limits make. As the other
-variables move, an old point may come to have the wrong sign, so it is trusted only while they are near.
+derivative, which statistics of replicates lack, and it crosses the plateaus that TAC limits make. As the
+other variables move, an old point may come to have the wrong sign, so it is trusted only while they are near.
 """
 
 from collections.abc import Callable
@@ -73,7 +73,8 @@ class _Line:
             for point in self._ladder
             if (point < lowest and lowest in promising) or (point > highest and highest in promising)
         ]
-        # The far end is tried before giving up, as the other variables may have made the wrong way look right.
+        # The far end is tried before giving up, as the other variables may have made the wrong way look
+        # right.
         outward = outward or [end for end in [0.0, 1.0] if end not in size]
         if not outward and size[self.position] <= size[best] + self._tolerance:
             return self.position

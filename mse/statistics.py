@@ -1,4 +1,4 @@
-"""The performance statistics of each replicate: those of section 10, and those that ICCAT later settled on."""
+"""The statistics of each replicate: those of section 10, and those that ICCAT later settled on."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -123,12 +123,14 @@ ICCAT = {
     ),
     "Br30": _of_stock(
         "Stock status, year 30",
-        "Spawning biomass in year 30 over the level that gives the largest sustainable catch. 1 is on target.",
+        "Spawning biomass in year 30 over the level that gives the largest sustainable catch. 1 "
+        "is on target.",
         lambda paths: paths["ssb_over_ssb_msy"][:, :, 30],
     ),
     "AvgBr": _of_stock(
         "Mean status, years 11-30",
-        "Spawning biomass over the level that gives the largest sustainable catch, as a mean of years 11 to 30.",
+        "Spawning biomass over the level that gives the largest sustainable catch, as a mean of years 11 to "
+        "30.",
         lambda paths: _years(paths["ssb_over_ssb_msy"], 11, 30).mean(axis=2),
     ),
     "LD": _of_stock(

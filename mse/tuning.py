@@ -71,7 +71,10 @@ def tune_procedure(
     workers: Workers,
     on_step: Callable[[Target, np.ndarray, np.ndarray], None] | None = None,
 ) -> xr.Dataset:
-    """Every evaluation meets the same random numbers. The result is then checked on those of the next seed."""
+    """Every evaluation meets the same random numbers.
+
+    The result is then checked on those of the next seed.
+    """
     setups = set_up(models, study, [procedure])
     knobs, subjects, wanted = check_tuning(
         [(one.trial, one.plan) for one in setups], procedure, targets, parameter, bounds
@@ -160,7 +163,8 @@ def _why_not(knob: Knob, region: str, value: float, at_cap: float, gap: float, t
     if needs_more_catch and at_cap >= AT_CAP:
         return f"the {region} TAC sits on its cap in {at_cap:.0%} of years. Try --lift-caps"
     return (
-        f"no {knob.parameter} from {knob.low:g} to {knob.high:g} came nearer than {value:g}. The limits on TAC change "
+        f"no {knob.parameter} from {knob.low:g} to {knob.high:g} came nearer than {value:g}. The limits on "
+        "TAC change "
         "or the state of the stock may rule it out; else try other --bounds, or more replicates"
     )
 

@@ -55,7 +55,7 @@ class Workers:
         self._cleanup.close()
 
     def start(self) -> None:
-        """Start local processes now, so that they load their libraries while the caller prepares their work."""
+        """Start local processes now, to load their libraries while the caller prepares their work."""
         if self._client is None and self._count > 1:
             self._client = cluster.start_local(self._count, self._cleanup)
 

@@ -37,7 +37,10 @@ def mean_survival(total_mortality: Array) -> Array:
 
 
 def _quick_mean_survival(total_mortality: Array) -> Array:
-    """A Pade approximation without the costly exponential, for iterating. It is within 1e-10 to Z = 1, and 2e-6 to 3."""
+    """A Pade approximation without the costly exponential, for iterating.
+
+    It is within 1e-10 to Z = 1, and 2e-6 to 3.
+    """
     square = total_mortality**2 / 4
     below = 945 + square * (105 + square)
     return below / (945 + square * (420 + 15 * square) + below * total_mortality / 2)

@@ -29,7 +29,7 @@ def length_given_age(mean: np.ndarray, log_sd: np.ndarray, lower_bounds: np.ndar
 
 
 def class_shares(scores: np.ndarray) -> np.ndarray:
-    """The share of a normal distribution in each class, from the standard scores of the bounds between them."""
+    """The share of a normal distribution in each class, from the standard scores of the inner bounds."""
     return np.diff(ndtr(scores), axis=-1, prepend=0.0, append=1.0)
 
 

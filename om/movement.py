@@ -41,7 +41,8 @@ def movement_design(is_open: np.ndarray, gravity: bool, class_of_age: np.ndarray
         size := is_open.size * copies * is_open.sum() * (copies + (copies > 1))
     ) > limits.ARRAY_CELLS and not gravity:
         raise InputError(
-            f"so many moves would be estimated that they need {size:,} cells, and the limit is {limits.ARRAY_CELLS:,}. "
+            f"so many moves would be estimated that they need {size:,} cells, and the limit is "
+            f"{limits.ARRAY_CELLS:,}. "
             "Merge areas or subyears, or set conditioning.movement to 'gravity'."
         )
     effect = _gravity(is_open) if gravity else _one_for_each(is_open)

@@ -62,7 +62,7 @@ def maximum_sustainable_yield(schedules: Schedules, curve: Curve) -> Equilibrium
 
 
 def dynamic_unfished_ssb(recruits: np.ndarray, schedules: Schedules) -> np.ndarray:
-    """(..., year): spawning biomass without catch or deviations, in equilibrium with the first recruitment."""
+    """(..., year): spawning biomass without catch or deviations, from equilibrium with the first recruits."""
     per_recruit = survivorship(schedules.natural_mortality) * schedules.maturity * schedules.spawning_weight
     plus_survival = np.exp(-schedules.natural_mortality[..., -1])
     by_age, ssb = recruits[..., :1] * np.ones_like(per_recruit), []  # each cohort's size when it recruited

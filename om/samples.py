@@ -127,7 +127,8 @@ def ssb_priors(observations: xr.Dataset, settings: Conditioning) -> SsbPriors:
     for prior in settings.ssb_priors:
         if prior.stock not in named:
             raise InputError(
-                f"conditioning.ssb_priors names '{prior.stock}', which is no stock. {suggest(prior.stock, named)}"
+                f"conditioning.ssb_priors names '{prior.stock}', which is no stock. "
+                f"{suggest(prior.stock, named)}"
             )
         if prior.year not in years:
             raise InputError(

@@ -68,7 +68,10 @@ def simulate(
 def _swim(
     tracks: Tracks, movement: np.ndarray, shares: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """The area of each position. A track keeps its release and times, and is a fish caught there at random."""
+    """The area of each position.
+
+    A track keeps its release and times, and is a fish caught there at random.
+    """
     area, first = tracks.stratum[2].copy(), np.unique(tracks.track, return_index=True)[1]
     chances = shares[first] * tracks.candidates
     stock = [random.choice(len(row), p=row / row.sum()) for row in chances]

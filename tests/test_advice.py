@@ -54,7 +54,8 @@ def test_advice_on_a_replicates_data_is_the_tac_that_the_loop_set(small_data, re
 
 def test_advice_from_lengths_is_the_loops(small_data, models):
     study = study_of(
-        "management.minimum_change = 0\nobservation.lengths = true\nprocedures.mean-length.parameters.target = 1.2"
+        "management.minimum_change = 0\nobservation.lengths = true\nprocedures.mean-length.parameters.target "
+        "= 1.2"
     )
     seen, _ = decisions(models["1-A-I"], study)
     advice = mse.advise(small_data, study, mp="mean-length", year=2017, tac=seen[0].tac)

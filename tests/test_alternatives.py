@@ -278,7 +278,8 @@ def test_a_seasonal_prior_draws_the_distribution(folder, models, truth):
 
 def test_the_workbooks_own_mortality_maturity_and_seasonal_prior():
     study = varied(
-        "stocks.East = { natural_mortality = 'data', maturity = 'data' }\nconditioning.seasonal_prior = 'share'"
+        "stocks.East = { natural_mortality = 'data', maturity = 'data' }\nconditioning.seasonal_prior = "
+        "'share'"
     )
     [case] = make_cases(study, mse.load_data(shared("iccat-2026")), ["x"])
     problem, _ = build_problem(case.observations, case.hypotheses, case.fit.conditioning)

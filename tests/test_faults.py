@@ -252,7 +252,10 @@ def test_a_full_disk_leaves_the_earlier_results_whole(options, out):
     before = {file.name: file.read_bytes() for file in out.glob("*.*")}
 
     # No file may pass 100 kB, so writing fails as it does on a full disk.
-    limited = "import resource, mse.command; resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)); mse.command.main()"
+    limited = (
+        "import resource, mse.command; resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)); "
+        "mse.command.main()"
+    )
     command = [sys.executable, "-c", limited, *map(str, options), "--seed", "2"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 1

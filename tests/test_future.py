@@ -34,7 +34,10 @@ def test_tacs_change_at_the_interval(outcome, interval):
 
 
 def test_the_alternative_caps_and_limits(outcome):
-    limits = "cap = { East = 30000, West = 5000 }, minimum_change = { East = 3000, West = 300 }, maximum_change = 0.2"
+    limits = (
+        "cap = { East = 30000, West = 5000 }, minimum_change = { East = 3000, West = 300 }, "
+        "maximum_change = 0.2"
+    )
     tac = outcome(f"management = {{ {limits} }}", doubling, 1).tac.squeeze()
     np.testing.assert_allclose(tac.sel(year=2017) / tac.sel(year=2016), 1.2)
     assert tac.max("year").values.tolist() == [30_000, 5000]
@@ -102,7 +105,8 @@ def test_random_regime_switches(outcome):
 
 def test_recruitment_error_estimated_from_the_fit(condition):
     study = varied(
-        "projection = { recruitment_sd = 'estimated', recruitment_autocorrelation = { East = 0.7, West = 'estimated' } }"
+        "projection = { recruitment_sd = 'estimated', recruitment_autocorrelation = { East = 0.7, West = "
+        "'estimated' } }"
     )
     model = condition(study).copy(deep=True)
     west = model.recruitment_deviation.sel(stock="West", year=slice(None, 2012)).values

@@ -16,7 +16,10 @@ from om.residuals import runs_test
 HOSTILE = "</script><script>window.hacked=1</script>"
 STUDY = f"""
 procedures = {{ '=1+1'.rule = 'index-ratio', '{HOSTILE}'.rule = 'target-slope' }}
-run = {{ mp = ['constant', '=1+1', '{HOSTILE}'], replicates = 12, trials = ['1-A-I', '1-B-I', '2-A-I', '1-A-I+overcatch'] }}
+[run]
+mp = ['constant', '=1+1', '{HOSTILE}']
+replicates = 12
+trials = ['1-A-I', '1-B-I', '2-A-I', '1-A-I+overcatch']
 """
 
 
@@ -123,7 +126,8 @@ def test_every_figure_draws_on_a_phone(page):
     for summary in page.locator("summary:visible").all():
         summary.click()
     page.wait_for_function(
-        "[...document.querySelectorAll('[data-panel]')].every(one => one.closest('[hidden]') || one.querySelector('svg'))"
+        "[...document.querySelectorAll('[data-panel]')].every(one => one.closest('[hidden]') || "
+        "one.querySelector('svg'))"
     )
     titles = " ".join(page.locator("h3:visible").all_inner_texts())
     for title in [

@@ -101,7 +101,8 @@ def simulate(folder, model, ages=15, baranov=False, sd=0.4, mortality_rise=0.0, 
 def test_each_model_recovers_the_truth(tmp_path, model, ricker):
     ssb = simulate(tmp_path, model, **MODELS[model], ricker=ricker)
     study = study_of(
-        "[assessment]\nstarts = 1\ncomposition_weight = 1\nfleets.longline = { period_starts = [], minus = 1 }"
+        "[assessment]\nstarts = 1\ncomposition_weight = 1\nfleets.longline = { period_starts = [], minus = 1 "
+        "}"
     )
     fit = mse.assess(mse.load_single_stock(tmp_path), study, model=model, curve="ricker" if ricker else None)
     assert fit.converged
@@ -209,14 +210,15 @@ def test_the_east_stock_alone_goes_through_the_same_loop(east_only):
 def test_the_loop_replays_the_assessments_last_year(east_only):
     tables, model = mse.load_single_stock(), mse.load_models(east_only)["east-only-same"].copy(deep=True)
     fit = mse.assess(tables, study_of("assessment.starts = 4"), model="specification")
-    before = fit.sel(year=2012)
+    before, tonnes = fit.sel(year=2012), tables.catch[-1].sum().item()
     model.survivors.values[:] = before.numbers * np.exp(-before.f_at_age - fit.natural_mortality)
     model.future_unfished_ssb.values[:] = 1e-6
     model.future_unfished_recruitment.values[:] = (
         fit.recruitment[-1] * 0.78 / 0.784
     )  # where the curve levels off
     study = study_of(
-        f"projection = {{ recruitment_sd = 0, allocation_years = [2013], interim_tac = {tables.catch[-1].sum().item()} }}\n"
+        "projection = "
+        f"{{ recruitment_sd = 0, allocation_years = [2013], interim_tac = {tonnes} }}\n"
         "observation.index_sd = 0"
     )
     replayed = mse.project({"east-only-same": model}, study, mp="constant", replicates=1).squeeze()

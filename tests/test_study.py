@@ -60,7 +60,10 @@ def test_a_grid_of_ones_own_with_weights():
     own = catalogue("grid.base = '2-A-II'\n" + factor).reference
     assert [(trial.name, trial.weight) for trial in own] == [("calm", 3), ("rough", 1)]
     assert own[0].assumptions.stocks["East"].steepness == 0.7
-    grid = "[grid]\nfactors = ['recruitment', 'life_history', 'noise']\nweights.recruitment = { 2 = 0.5, 3 = 0 }\n"
+    grid = (
+        "[grid]\nfactors = ['recruitment', 'life_history', 'noise']\nweights.recruitment = { 2 = "
+        "0.5, 3 = 0 }\n"
+    )
     mixed = {trial.name: trial.weight for trial in catalogue(grid + factor).reference}
     assert (len(mixed), mixed["2-III-calm"], mixed["1-I-rough"]) == (12, 1.5, 1)
 
@@ -68,7 +71,8 @@ def test_a_grid_of_ones_own_with_weights():
 def test_only_weighted_trials_are_pooled(small_folder, out, tmp_path):
     (tmp_path / "study.toml").write_text(
         "[trials.capped]\nbase = '1-A-I'\nweight = 3\nmanagement.cap.West = 1000\n"
-        "[trials.gulf]\nbase = '1-A-I'\nmanagement = { regions.Gulf = ['GOM'], cap = 9999, minimum_change = 0 }"
+        "[trials.gulf]\nbase = '1-A-I'\nmanagement = { regions.Gulf = ['GOM'], cap = 9999, minimum_change = "
+        "0 }"
     )
     options = ["--data", small_folder, "--study", tmp_path / "study.toml", "--out", out, "--workers", 1]
     options += ["--mp", "constant", "--replicates", 4]

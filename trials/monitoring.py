@@ -95,7 +95,8 @@ def suggested_series(settings: Management, observations: xr.Dataset) -> dict[str
         for name in names:
             if name not in generated or names.count(name) > 1:
                 raise InputError(
-                    f"management.series lists '{name}' twice, or it is not a {PROJECTED}. {suggest(name, generated)}"
+                    f"management.series lists '{name}' twice, or it is not a {PROJECTED}. "
+                    f"{suggest(name, generated)}"
                 )
         suggested[region] = [name for name in local if name not in names] if settings.other_series else names
         if settings.other_series and not suggested[region]:

@@ -48,7 +48,8 @@ def make_periods(
             continue
         if change.from_year not in years:
             raise InputError(
-                f"projection.{name}.from_year is {change.from_year}. Give a projected year, {years[0]}-{years[-1]}."
+                f"projection.{name}.from_year is {change.from_year}. Give a projected year, "
+                f"{years[0]}-{years[-1]}."
             )
         changes.append((change.from_year, _CHANGED[name](change, observations, usual)))
     periods = {int(years[0]): usual}

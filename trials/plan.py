@@ -139,7 +139,9 @@ def _limits(management: Management, series: dict[str, list[str]]) -> Limits:
             threshold and cut > limits.maximum_change[position] and series[region]
         ):
             raise InputError(
-                f"the deeper cut for {region} needs a management.cut_threshold, a management.deeper_cut above "
-                "the maximum_change, and an index in management.series. Give all three, or neither of the first two."
+                f"the deeper cut for {region} needs a management.cut_threshold, a management.deeper_cut "
+                "above "
+                "the maximum_change, and an index in management.series. Give all three, or neither of the "
+                "first two."
             )
     return limits

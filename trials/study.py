@@ -94,7 +94,8 @@ def validated(kind: type[Model], settings: dict[str, Any], place: str) -> Model:
         by_setting: dict[tuple[str, ...], list[Any]] = {}
         for fault in error.errors():
             by_setting.setdefault(_path(settings, fault), []).append(fault)
-        # A value that may take several forms fails as each. The form that it got furthest in is the one meant.
+        # A value that may take several forms fails as each. The form that it got furthest in is the one
+        # meant.
         deepest = [
             path
             for path in by_setting

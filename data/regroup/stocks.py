@@ -84,6 +84,7 @@ def stop_mixing(values: Values) -> list[str]:
         for records in ["count", "assignment"]
     )
     return [
-        f"Without mixing, {samples} origin samples are not used, nor the {before - values['tags'].sum():,.0f} "
+        f"Without mixing, {samples} origin samples are not used, nor the "
+        f"{before - values['tags'].sum():,.0f} "
         f"tag transitions and {len(strays)} tracks outside a stock's own region."
     ]

@@ -106,13 +106,17 @@ def _tonnes(text: str) -> dict[str, float]:
         tonnes = {}
     if len(tonnes) < len(pairs):
         raise InputError(
-            f"--tac is '{text}'. Give each region once, in tonnes without separators, as in West=2726,East=40570."
+            f"--tac is '{text}'. Give each region once, in tonnes without separators, as in "
+            "West=2726,East=40570."
         )
     return tonnes
 
 
 def _earlier_results(out: Path | None, observations: xr.Dataset) -> xr.Dataset | None:
-    """Those in the usual folder are passed over if they are about something else. Those asked for must fit."""
+    """Those in the usual folder are passed over if they are about something else.
+
+    Those asked for must fit.
+    """
     path = (out or USUAL_OUT) / "results.nc"
     if out is None and not path.exists():
         return None

@@ -55,7 +55,10 @@ def profile_table(found: xr.Dataset) -> Table:
             end = np.exp(np.interp(LIKELIHOOD_95**0.5, root, np.log(ssb[side])))
             ends.append(f"{word} " * (not inside) + formatting.rounded(end, "t"))
         rows.append([stock, formatting.rounded(found["ssb"].values[-1, at], "t"), *ends])
-    caption = f"Spawning biomass in {found['year'].values[-1]} (t), and the 95% range of its profile, given all that the trial assumes."
+    caption = (
+        f"Spawning biomass in {found['year'].values[-1]} (t), and the 95% range of its profile, given all "
+        "that the trial assumes."
+    )
     return plain_table(caption, ["Stock", "Estimate", "From", "To"], rows)
 
 
@@ -69,8 +72,10 @@ def _profile(found: xr.Dataset) -> Figure:
         for stock in schema.labels(found, "stock")
     ]
     caption = (
-        "Each stock is held at a size, and all else refitted. A size fits about as well as the best while the total is "
-        "under the dashed line. Sources that slope opposite ways disagree, and a steep line for the priors or recruitment "
+        "Each stock is held at a size, and all else refitted. A size fits about as well as the best while "
+        "the total is "
+        "under the dashed line. Sources that slope opposite ways disagree, and a steep line for the priors "
+        "or recruitment "
         "means that assumptions set the scale, rather than data."
     )
     return Figure("Likelihood profile, by data source", caption, panels, list(legend.values()))
@@ -98,7 +103,8 @@ def _retrospective(found: xr.Dataset) -> Figure:
             )
         )
     caption = (
-        "Refits without the last years' data. Mohn's rho is their mean relative error in their own last year: above zero, "
+        "Refits without the last years' data. Mohn's rho is their mean relative error in their own last "
+        "year: above zero, "
         "each new year of data has lowered the estimates. Undated tag transitions stay in."
     )
     legend = [Key("all data", INK), *(Key(f"to {years[-1] - 1 - peel}", colour(peel)) for peel in peels)]
@@ -114,7 +120,10 @@ def hindcast_table(found: xr.Dataset) -> Table:
         )
         if count
     ]
-    caption = "Hindcast skill. With a MASE under 1, the model forecasts the next value better than repeating the last one does."
+    caption = (
+        "Hindcast skill. With a MASE under 1, the model forecasts the next value better than repeating the "
+        "last one does."
+    )
     return plain_table(caption, ["Series", "MASE", "Forecasts"], rows)
 
 
@@ -170,7 +179,10 @@ def restart_table(found: xr.Dataset) -> Table:
         for number, converged, change, ssb in each
     ]
     same = int((abs(found["restart_change"]) <= SAME_OPTIMUM).sum())
-    caption = f"Restarts from jittered values: {same} of {len(rows)} came back to the fit. With the last year's spawning biomass (t)."
+    caption = (
+        f"Restarts from jittered values: {same} of {len(rows)} came back to the fit. With the last year's "
+        "spawning biomass (t)."
+    )
     return plain_table(
         caption, ["Restart", "Converged", "Objective above the fit's", *schema.labels(found, "stock")], rows
     )
@@ -194,7 +206,8 @@ def self_test_table(found: xr.Dataset) -> Table:
             ]
         )
     caption = (
-        f"Self-test on {fits.sizes['simulation']} simulated data sets: the median error in the last year (5-95%), and how often the "
+        f"Self-test on {fits.sizes['simulation']} simulated data sets: the median error in the last year "
+        "(5-95%), and how often the "
         "95% interval of spawning biomass held the truth."
     )
     return plain_table(
@@ -219,7 +232,8 @@ def _self_test(found: xr.Dataset) -> list[Block]:
             panels.append(panel(f"{stock} {words}", layers, YEARS, Axis("error", format="+.0%")))
     return [
         Text(
-            "Data are drawn from the fit, with its recruitments, and fitted again. That tests the estimator, and not whether the model is right."
+            "Data are drawn from the fit, with its recruitments, and fitted again. That tests the estimator, "
+            "and not whether the model is right."
         ),
         self_test_table(found),
         Figure("Error of the refits", "Each refit, their median, and the 5-95% range.", panels),

@@ -127,7 +127,10 @@ def _course(paths: Paths, weights: np.ndarray) -> Course:
 
 
 def _monte_carlo_error(name: str, paths: Paths, weights: np.ndarray) -> np.ndarray:
-    """The bootstrap standard error. A replicate's random numbers serve every trial, so all its trials go together."""
+    """The bootstrap standard error.
+
+    A replicate's random numbers serve every trial, so all its trials go together.
+    """
     values, summary = STATISTICS[name].compute(paths), usual_summary(name)
     replicates = values.shape[1]
     whole = projected(paths, STATISTICS[name].applies_to)[weights > 0].all(axis=0) & (replicates > 1)

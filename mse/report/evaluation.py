@@ -31,7 +31,8 @@ def evaluation_page(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> Pa
     sections: dict[str, list[Block]] = {
         "Comparison": [
             Text(
-                f"Each rule sets the TACs from {first} (year 1) to {last} (year 30), in {results.sizes['replicate']} simulated "
+                f"Each rule sets the TACs from {first} (year 1) to {last} (year 30), in "
+                f"{results.sizes['replicate']} simulated "
                 "futures of each trial. A trial is one hypothesis about the stocks."
             ),
             for_each_view(
@@ -123,7 +124,8 @@ def _fits(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> list[Block]:
             "Convergence of each trial",
             [
                 plain_table(
-                    "A fit has converged if its largest gradient is under 0.001, its Hessian is positive definite, and it matches the catches.",
+                    "A fit has converged if its largest gradient is under 0.001, its Hessian is positive "
+                    "definite, and it matches the catches.",
                     ["Trial", *formatting.FIT_HEADINGS, *formatting.MCMC_HEADINGS * sampled],
                     rows,
                 )
@@ -133,7 +135,8 @@ def _fits(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> list[Block]:
     if absent := [trial for trial in trials if trial not in models]:
         blocks.append(
             Text(
-                f"No plots for {', '.join(absent)}: the folder oms no longer holds the models behind these results.",
+                f"No plots for {', '.join(absent)}: the folder oms no longer holds the models behind these "
+                "results.",
                 "alert",
             )
         )
@@ -147,7 +150,8 @@ def fit_blocks(model: xr.Dataset, label: str) -> list[Block]:
     parts = zip(schema.labels(model, "component"), model["negative_log_likelihood"].values, strict=True)
     gradient = np.abs(model["gradient"].values)
     likelihood = plain_table(
-        f"Negative log-likelihoods, weighted. The largest gradient is {gradient.max():.1e}, on {model['parameter'].values[gradient.argmax()]}.",
+        f"Negative log-likelihoods, weighted. The largest gradient is {gradient.max():.1e}, on "
+        f"{model['parameter'].values[gradient.argmax()]}.",
         ["Component", "Value"],
         [
             [formatting.component(name), f"{value:,.2f}"]
@@ -189,8 +193,11 @@ def _what_was_run(digest: Digest) -> list[Block]:
     sources = {name: source for one in procedures.values() for name, source in one.get("sources", {}).items()}
     return [
         Text(
-            f"bluefin-mse {results.attrs['package_version']}, with seed {settings['run']['seed']}: {results.sizes['trial']} trials of "
-            f"{results.sizes['replicate']} replicates. The data ({results.attrs.get('data_name') or 'given in Python'}) cover {years[0]}-{years[-1]}, and have the "
+            f"bluefin-mse {results.attrs['package_version']}, with seed {settings['run']['seed']}: "
+            f"{results.sizes['trial']} trials of "
+            f"{results.sizes['replicate']} replicates. The data "
+            f"({results.attrs.get('data_name') or 'given in Python'}) cover {years[0]}-{years[-1]}, and have "
+            "the "
             f"hash {results.attrs['data_hash']}."
         ),
         *(Text(message, "alert") for message in failures(results)),

@@ -68,7 +68,10 @@ def indices(model: xr.Dataset) -> list[Figure]:
             points(years[seen], residual[seen], tint, size=14),
         ]
         residuals.append(panel(name, stems, YEARS, Axis(""), height=90, note=f"sd {sd:.2f}, {verdict}"))
-    caption = "Log of observed over fitted. Orange series stay above or below the fit for longer than chance allows (p under 0.05)."
+    caption = (
+        "Log of observed over fitted. Orange series stay above or below the fit for longer than chance "
+        "allows (p under 0.05)."
+    )
     return [
         Figure("Indices", "Bars are 95% intervals from the stated CV alone.", fits, OBSERVED_AND_FITTED, 4),
         Figure("Index residuals", caption, residuals, columns=4),
@@ -175,7 +178,8 @@ def origin_and_tags(model: xr.Dataset) -> list[Figure]:
         ),
         Figure(
             "Tag transitions",
-            "A point is the share of the tags in one area and season that went to the area of its colour, sized by those tags.",
+            "A point is the share of the tags in one area and season that went to the area of its colour, "
+            "sized by those tags.",
             tags,
             legend,
         ),

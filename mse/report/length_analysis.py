@@ -33,7 +33,8 @@ def _with_interval(found: xr.Dataset, name: str, style: str) -> list[str]:
 def length_tables(found: xr.Dataset) -> list[Table]:
     columns = [_with_interval(found, name, style) for name, (_, style) in ESTIMATES.items()]
     caption = (
-        f"Powell-Wetherall estimates for {found.attrs['fleet']} from {found.attrs['cut_off']:g} cm, with 95% bootstrap intervals. "
+        f"Powell-Wetherall estimates for {found.attrs['fleet']} from {found.attrs['cut_off']:g} cm, with 95% "
+        "bootstrap intervals. "
         "There is no interval where over 2.5% of resamples give no estimate."
     )
     tables = [
@@ -133,7 +134,8 @@ def length_page(found: xr.Dataset) -> Page:
         "Regressions": [
             Figure(
                 "Powell-Wetherall plots",
-                "The mean length of the fish above each length, less that length. The line is fitted to the black points.",
+                "The mean length of the fish above each length, less that length. The line is fitted to the "
+                "black points.",
                 regressions,
                 columns=4,
             )

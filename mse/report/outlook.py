@@ -72,7 +72,10 @@ def trajectories(digest: Digest, view: str, name: str) -> Figure:
                 )
             )
     pooled = " (the median of the trials)" * bool(name == "ssb" and np.count_nonzero(digest.views[view]) > 1)
-    caption = f"Black is the past{pooled}. Colour is the median and the 5-95% range. Grey lines are single futures, the same under each rule."
+    caption = (
+        f"Black is the past{pooled}. Colour is the median and the 5-95% range. Grey lines are single "
+        "futures, the same under each rule."
+    )
     return Figure(
         f"{words} by {kind}: {digest.label(view)}",
         caption,
@@ -103,7 +106,8 @@ def trade_off(digest: Digest, view: str) -> Figure:
                 panel(f"{stock} stock", layers, x, axis_of(safety, up_to(safe[1], least=1)), height=230)
             )
     caption = (
-        "Up and to the right is better. Lines span 5-95% of catch. Dashes mark the levels that ICCAT has aimed at: "
+        "Up and to the right is better. Lines span 5-95% of catch. Dashes mark the levels that ICCAT has "
+        "aimed at: "
         "a 60% chance of a healthy stock, and a lowest status of 0.4."
     )
     return Figure(f"Catch against safety: {digest.label(view)}", caption, panels, keys)
@@ -145,7 +149,10 @@ def kobe(digest: Digest, view: str) -> Figure:
             Axis("Fishing over its limit (U/UMSY)", [0, top]),
         )
         panels.append(panel(f"{stock} stock", layers, x_axis, y_axis, height=260))
-    caption = "Points are the medians of year 30, with 5-95% ranges, which may run off the top. Dotted lines trace the medians from year 1."
+    caption = (
+        "Points are the medians of year 30, with 5-95% ranges, which may run off the top. Dotted lines trace "
+        "the medians from year 1."
+    )
     return Figure(f"Kobe plot: {digest.label(view)}", caption, panels, keys)
 
 
@@ -179,7 +186,7 @@ def kobe_over_time(digest: Digest, view: str) -> Figure:
 
 
 def _intervals(digest: Digest, labels: Mapping[str, str]) -> list[Spec]:
-    """A panel for each compared statistic and subject, with a row for each of the views that `labels` names."""
+    """A panel for each compared statistic and subject, with a row for each view in `labels`."""
     first, procedures, panels = next(iter(labels)), digest.results.sizes["mp"], []
     failed = digest.summary["failure"].sel(trial=list(labels)).values != ""
     rows = [
@@ -219,7 +226,10 @@ def _intervals(digest: Digest, labels: Mapping[str, str]) -> list[Spec]:
 def by_factor(digest: Digest) -> list[Figure]:
     if not (labels := {name: name for levels in level_views(digest.results).values() for name in levels}):
         return []
-    caption = "Medians and 5-95% ranges, pooling the trials at each level. A factor matters where its levels lie far apart."
+    caption = (
+        "Medians and 5-95% ranges, pooling the trials at each level. A factor matters where its levels lie "
+        "far apart."
+    )
     return [
         Figure(
             "Which uncertainty matters",

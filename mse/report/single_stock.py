@@ -56,7 +56,10 @@ def start_table(fit: xr.Dataset) -> Table:
         ["yes" if converged else "no", f"{objective:,.2f}", formatting.number(ssb, "t")]
         for converged, objective, ssb in each
     ]
-    caption = f"The starts, best first. Its largest gradient is {fit.attrs['max_gradient']:.1e}, and its least eigenvalue {fit.attrs['least_eigenvalue']:.3g}."
+    caption = (
+        f"The starts, best first. Its largest gradient is {fit.attrs['max_gradient']:.1e}, and its least "
+        f"eigenvalue {fit.attrs['least_eigenvalue']:.3g}."
+    )
     return plain_table(caption, ["Converged", "Objective", "Recent mean (t)"], rows)
 
 

@@ -72,7 +72,8 @@ def comparison(digest: Digest, view: str) -> Table:
                     Cell(text, extent, shade, procedure, style="edge" * (at > 0 and procedure == 0))
                 )
     caption = (
-        f"{digest.label(view)}. Each cell gives the median, and the range that holds 90% of outcomes (5-95%). Darker is "
+        f"{digest.label(view)}. Each cell gives the median, and the range that holds 90% of outcomes "
+        "(5-95%). Darker is "
         "better, within one row and one side. Catch is by region, and the rest by stock."
     )
     return Table(caption, _side_by_side(digest, view), rows, "comparison")
@@ -159,7 +160,8 @@ def monte_carlo_error(digest: Digest) -> Table:
         *(Cell(key.label, procedure=key.procedure) for key in digest.keys(view)),
     ]
     caption = (
-        f"Monte Carlo error of the headline figures ({digest.label(view)}): the standard error from resampling the "
+        f"Monte Carlo error of the headline figures ({digest.label(view)}): the standard error from "
+        "resampling the "
         "replicates. Another seed would seldom move a figure by more than three times this."
     )
     return Table(caption, [headings], rows, "plain")

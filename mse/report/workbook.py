@@ -87,7 +87,10 @@ def write_workbook(summary: xr.Dataset, results: xr.Dataset, path: Path) -> None
                 [*map(sheet.text, row[:4]), *numbers, *map(sheet.text, [formatting.title(row[2]), *row[9:]])]
             )
 
-    made = f"bluefin-mse {summary.attrs['package_version']}; data hash {summary.attrs['data_hash']}. {summary.attrs['warning']}"
+    made = (
+        f"bluefin-mse {summary.attrs['package_version']}; data hash {summary.attrs['data_hash']}. "
+        f"{summary.attrs['warning']}"
+    )
     notes = _Sheet(
         book,
         "Notes",

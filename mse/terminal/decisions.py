@@ -17,7 +17,8 @@ INDEX_YEARS = 6
 
 def show_step(target: Target, values: np.ndarray, achieved: np.ndarray) -> None:
     say(
-        f"{target.label}: {', '.join(f'{one:.5g}' for one in values)} gave {', '.join(f'{one:.4g}' for one in achieved)}",
+        f"{target.label}: {', '.join(f'{one:.5g}' for one in values)} gave "
+        f"{', '.join(f'{one:.4g}' for one in achieved)}",
         error=True,
     )
 
@@ -114,7 +115,8 @@ def _show_check(advice: xr.Dataset) -> None:
     if "new_value" not in advice:
         say(
             "",
-            "Exceptional circumstances were not checked, as no earlier results are at hand. Give their folder as --out.",
+            "Exceptional circumstances were not checked, as no earlier results are at hand. Give their "
+            "folder as --out.",
         )
         return
     if not advice.sizes["observation"]:
@@ -141,5 +143,6 @@ def _show_check(advice: xr.Dataset) -> None:
     )
     seen, outside = int(advice["new_value"].count()), int(advice["new_outside"].sum())
     say(
-        f"{outside} of {seen} new values are outside their range; by chance alone, {0.05 * seen:.1f} would be. {len(rows) - seen} are missing."
+        f"{outside} of {seen} new values are outside their range; by chance alone, {0.05 * seen:.1f} would "
+        f"be. {len(rows) - seen} are missing."
     )

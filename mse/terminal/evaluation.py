@@ -52,7 +52,10 @@ def show_fits(models: Mapping[str, xr.Dataset], already_said: Sequence[str]) -> 
 
 
 def show_statistics(results: xr.Dataset, summary: xr.Dataset) -> None:
-    extent = f"{results.sizes['replicate']} replicates, {results.attrs['first_tac_year']}-{results['year'].values[-1]}"
+    extent = (
+        f"{results.sizes['replicate']} replicates, "
+        f"{results.attrs['first_tac_year']}-{results['year'].values[-1]}"
+    )
     if POOLED in summary["trial"]:
         title = f"{formatting.pool_description(results)}, {extent}: median (5-95%), catch in t"
         headings = ["Statistic", "", *formatting.procedure_headings(summary, POOLED)]

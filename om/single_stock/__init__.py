@@ -1,1 +1,1 @@
-"""The annual models of one stock: statistical catch-at-length and catch-at-age, after Butterworth and Rademeyer."""
+"""The annual models of one stock: catch-at-length and catch-at-age, after Butterworth and Rademeyer."""

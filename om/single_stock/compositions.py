@@ -1,4 +1,4 @@
-"""Catches at length or at age: how classes are pooled, and the adjusted lognormal likelihood (Punt and Kennedy)."""
+"""Catches at length or at age: their pooling, and Punt and Kennedy's adjusted lognormal likelihood."""
 
 from typing import Any, NamedTuple
 
@@ -23,7 +23,10 @@ class Compositions(NamedTuple):
 
 
 def pool_classes(proportion: np.ndarray, minus: int, plus: int, least: float) -> np.ndarray:
-    """The group of each class. One under `least` joins the next, and what is left at the end joins the one before."""
+    """The group of each class.
+
+    One under `least` joins the next, and what is left at the end joins the one before.
+    """
     group = np.clip(np.arange(len(proportion)), minus, plus)
     for position in range(minus, plus):
         if proportion[group == position].sum() < least:

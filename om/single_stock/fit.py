@@ -106,7 +106,8 @@ def assess(tables: xr.Dataset, settings: Assessment, *, profile: bool = True) ->
         )
     if run.ssb[0] > MOST_AT_START * ksp:
         notices.append(
-            f"The first year's spawning biomass is {run.ssb[0] / ksp:.1f} times the unfished level, so do not "
+            f"The first year's spawning biomass is {run.ssb[0] / ksp:.1f} times the unfished level, so do "
+            "not "
             "trust the early years."
         )
     coordinates = {

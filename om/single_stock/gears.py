@@ -41,7 +41,8 @@ def fitted_ranges(settings: Assessment, fleets: list[str], classes: np.ndarray) 
         )
         if minus >= plus:
             raise InputError(
-                f"assessment.fleets.{name} has under two classes from minus to plus. Set them within {classes[0]:g}-{classes[-1]:g}."
+                f"assessment.fleets.{name} has under two classes from minus to plus. Set them within "
+                f"{classes[0]:g}-{classes[-1]:g}."
             )
         ranges.append((int(minus), int(plus)))
     return ranges
@@ -69,10 +70,12 @@ def make_gears(
         if not sampled.any():
             if not (half := fleet.assumed_half_length):
                 raise InputError(
-                    f"{name} has no {settings.composition}. Add some, or set assessment.fleets.{name}.assumed_half_length."
+                    f"{name} has no {settings.composition}. Add some, or set "
+                    f"assessment.fleets.{name}.assumed_half_length."
                 )
             notices.append(
-                f"{name} has no {settings.composition}, so its selectivity is assumed: logistic, one half at {half:g} cm."
+                f"{name} has no {settings.composition}, so its selectivity is assumed: logistic, one half at "
+                f"{half:g} cm."
             )
             block[:, at], shape = (
                 len(rows),
@@ -92,7 +95,8 @@ def make_gears(
         for empty in np.setdiff1d(period, known):
             span = years[period == empty][[0, -1]]
             notices.append(
-                f"{name} has no {settings.composition} in {span[0]}-{span[1]}, so it takes the selectivity of the period next to it."
+                f"{name} has no {settings.composition} in {span[0]}-{span[1]}, so it takes the selectivity "
+                "of the period next to it."
             )
         period = np.maximum(np.searchsorted(known, period, side="right") - 1, 0)
         block[:, at], (minus, plus) = len(rows) + period, ranges[at]

@@ -1,4 +1,7 @@
-"""The dynamics and objective of a single-stock model. Equation numbers are those of the 2014 paper's appendix B."""
+"""The dynamics and objective of a single-stock model.
+
+Equation numbers are those of the 2014 paper's appendix B.
+"""
 
 from typing import Any, NamedTuple
 

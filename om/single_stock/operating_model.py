@@ -1,4 +1,4 @@
-"""A single-stock assessment in the layout of the mixed-stock model, so that the one closed loop can run it."""
+"""A single-stock assessment in the layout of the mixed-stock model, for the one closed loop to run."""
 
 import numpy as np
 import xarray as xr
@@ -26,7 +26,8 @@ def as_observations(tables: xr.Dataset, settings: Assessment) -> xr.Dataset:
         getattr(settings, name) != value for name, value in needed.items()
     ):
         raise InputError(
-            "the closed loop takes catch by Baranov's equation, with a Beverton-Holt curve and selectivity by "
+            "the closed loop takes catch by Baranov's equation, with a Beverton-Holt curve and selectivity "
+            "by "
             "length, which this assessment does not. Set assessment.model to 'specification', or remove it."
         )
     ages, catch, notices = (
@@ -36,7 +37,8 @@ def as_observations(tables: xr.Dataset, settings: Assessment) -> xr.Dataset:
     )
     if tables.attrs["published"]:
         notices.append(
-            f"The published catch of {tables['year'].values[-1]} is incomplete. The fit keeps its {catch[-1].sum():,.0f} t, but "
+            f"The published catch of {tables['year'].values[-1]} is incomplete. The fit keeps its "
+            f"{catch[-1].sum():,.0f} t, but "
             f"rules are shown {PUBLISHED_LAST_CATCH:,.0f} t, and that is the TAC at the start."
         )
         catch[-1] *= PUBLISHED_LAST_CATCH / catch[-1].sum()
@@ -83,7 +85,10 @@ def as_observations(tables: xr.Dataset, settings: Assessment) -> xr.Dataset:
 def fit_operating_model(
     tables: xr.Dataset, settings: Assessment, regime_starts: tuple[int, ...]
 ) -> xr.Dataset:
-    """The fit has one curve for all years. `regime_starts` only marks the periods that a future one may follow."""
+    """The fit has one curve for all years.
+
+    `regime_starts` only marks the periods that a future one may follow.
+    """
     fit, observations = assess(tables, settings, profile=False), as_observations(tables, settings)
     key, weight_key = size_at_age(settings, tables["length"].values)
     weight, last, years = weight_key.sum(axis=1), fit.isel(year=-1), tables["year"].values

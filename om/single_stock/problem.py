@@ -166,7 +166,8 @@ def _check(tables: xr.Dataset, settings: Assessment) -> None:
     faults = {
         "it needs a table of lengths. Add one, or choose a model of ages": settings.composition == "lengths"
         and "lengths" not in tables,
-        f"log_sd is missing in {', '.join(tables['series'].values[unstated])}. Fill it in, or set assessment.index_variance to "
+        f"log_sd is missing in {', '.join(tables['series'].values[unstated])}. Fill it in, or set "
+        "assessment.index_variance to "
         "'estimated'": settings.index_variance == "stated" and unstated.any(),
         "initial_ages must be under oldest_age. Lower it": settings.initial_ages >= settings.oldest_age,
         "old_from must be under oldest_age. Lower it": settings.old_ages != "flat"

@@ -27,7 +27,7 @@ class Point(NamedTuple):
     @property
     def free_objective(self) -> float:
         """Without the term that holds it; NaN if it did not converge."""
-        return np.nan if self.optimum.faults else self.optimum.objective - self.run.parts["held_ssb"]
+        return np.nan if self.optimum.faults else float(self.optimum.objective - self.run.parts["held_ssb"])
 
     @property
     def recent_ssb(self) -> float:

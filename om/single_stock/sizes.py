@@ -13,9 +13,10 @@ def mean_length(settings: Assessment, ages: np.ndarray) -> np.ndarray:
 
 
 def size_at_age(settings: Assessment, lower_bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(age, class): the share of fish in each length class, and the tonnes that they add to one fish's mean weight.
+    """(age, class): the share of fish in each class, and the tonnes that they add to the mean weight.
 
-    Length at age is normal. Weights are summed over fine classes, as fish in an open last class differ greatly.
+    Length at age is normal. Weights are summed over fine classes, as fish in an open last class differ
+    greatly.
     """
     mean = mean_length(settings, np.arange(1, settings.oldest_age + 1))
     sd = mean * np.linspace(*settings.length_cv, len(mean))
@@ -31,7 +32,8 @@ def size_at_age(settings: Assessment, lower_bounds: np.ndarray) -> tuple[np.ndar
 def slice_cohorts(lengths: np.ndarray, lower_bounds: np.ndarray, settings: Assessment) -> np.ndarray:
     """(..., age) from (..., length): each age takes the lengths of half a year to either side of it.
 
-    Fish are spread evenly within a class. The last age is a plus group: the one that the open last class starts in.
+    Fish are spread evenly within a class. The last age is a plus group: the one that the open last class
+    starts in.
     """
     edges = mean_length(settings, np.arange(1, settings.oldest_age) + 0.5)
     edges = edges[edges <= lower_bounds[-1]]
