@@ -125,24 +125,26 @@ def stocks_of(dataset: xr.Dataset, variable: str) -> np.ndarray:
 
 
 def with_regions(dataset: xr.Dataset, region_of_area: list[str]) -> xr.Dataset:
+    if region_of_area == labels(dataset, "region_of_area"):
+        return dataset
     redrawn = dataset["region_of_area"].copy(data=np.array(region_of_area))
     return dataset.drop_dims("region").assign(region_of_area=redrawn, region=np.unique(region_of_area))
 
 
-def region_areas(dataset: xr.Dataset) -> xr.DataArray:
+def region_areas(dataset: xr.Dataset) -> np.ndarray:
     """(region, area): true where the area belongs to the region."""
-    return dataset["region"] == dataset["region_of_area"]
+    return dataset.variables["region"].values[:, None] == dataset.variables["region_of_area"].values
 
 
 def catch_by_region(dataset: xr.Dataset, variable: str = "catch") -> xr.DataArray:
     """(year, region), in tonnes."""
-    by_area = dataset[variable].sum(["subyear", "fleet"], skipna=False)
-    return (by_area * region_areas(dataset)).sum("area", skipna=False).transpose("year", "region")
+    tonnes = dataset.variables[variable].values.sum(axis=(1, 3)) @ region_areas(dataset).T
+    return xr.DataArray(tonnes, {name: dataset.variables[name].values for name in ["year", "region"]})
 
 
 def lengths_by_region(dataset: xr.Dataset, years: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
     """Fish measured (year, length), NaN in a year with none, by the regions and fleets that have fished."""
-    areas = region_areas(dataset).values
+    areas = region_areas(dataset)
     fish = np.einsum("ymrfl,gr->gfyl", dataset["lengths"].values, areas, optimize=True)
     present = fish.any(axis=(2, 3)) | (areas @ dataset["catch"].values.sum(axis=(0, 1)) > 0)
     fish = np.pad(fish, [(0, 0), (0, 0), (0, max(len(years) - fish.shape[2], 0)), (0, 0)])[:, :, : len(years)]

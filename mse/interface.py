@@ -6,13 +6,12 @@ built-in name, a label of the study, `file.py:function`, or a function.
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from data.errors import InputError, suggest
+from data.errors import InputError
 from data.read import EXAMPLE, read_observations
 from data.single_stock import PUBLISHED, read_single_stock
 from mp.decision import ProcedureError as ProcedureError
@@ -24,11 +23,8 @@ from mse.messages import FailureWarning as FailureWarning
 from mse.messages import failures, fit_failure, warn_of
 from mse.procedures import Named, resolve_procedures
 from mse.projecting import Projection, Store
-from mse.report import outlook
-from mse.report.charts import Figure
-from mse.report.digest import make_digest
+from mse.report.figures import plot as plot
 from mse.setups import set_up
-from mse.summary import POOLED, usual_views
 from mse.summary import summarise as summarise
 from mse.targets import parse_targets
 from mse.tuning import missed_targets, tune_procedure
@@ -163,18 +159,3 @@ def assess(
     fit = assess_tables(tables, checked_settings(tables, chosen_model(study, model=model, curve=curve)))
     warn_of([] if fit.attrs["converged"] else [f"The fit failed: {fit.attrs['failure']}."])
     return fit
-
-
-def plot(results: xr.Dataset, kind: str = "ssb", *, trial: str = POOLED) -> Figure:
-    """A figure of the report, with a method `save`. What `tune` returns has the one kind `"frontier"`."""
-    if "target" in results.dims:
-        return outlook.frontier(results)
-    if trial not in (views := usual_views(results)):
-        raise InputError(f"The results have no trial '{trial}'. {suggest(trial, views)}")
-    if kind not in outlook.KINDS:
-        raise InputError(f"There is no figure '{kind}'. {suggest(kind, outlook.KINDS)}")
-    if not (figures := outlook.KINDS[kind](make_digest(results, [trial]), trial)):
-        raise InputError(f"These results have no trials for the figure '{kind}'. Run more of them.")
-    panels = [panel for figure in figures for panel in figure.panels]
-    title = "; then ".join(figure.title for figure in figures)
-    return replace(figures[0], title=title, panels=panels, warning=results.attrs["warning"])

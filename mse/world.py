@@ -74,7 +74,7 @@ def make_world(model: xr.Dataset, plan: Plan, replicates: int, with_lengths: boo
         series=schema.labels(model, "series"),
         draws=jax.tree.map(lambda *values: np.stack(values), *each),
         point_estimate="draw" not in model.dims,
-        home=model["recruit_share"].values @ schema.region_areas(model).values.T,
+        home=model["recruit_share"].values @ schema.region_areas(model).T,
         years=years,
         real_index=model["index"].reindex(index_year=years).values.T,
         real_catch=schema.catch_by_region(model).reindex(year=years).values.T,

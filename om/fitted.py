@@ -116,7 +116,7 @@ def with_variables(dataset: xr.Dataset, variables: Variables) -> xr.Dataset:
 
 def catch_error(observations: xr.Dataset, predicted: np.ndarray) -> np.ndarray:
     """(year, region): how far the annual catch is missed, as a fraction."""
-    areas = observations["region_of_area"].values[:, None] == observations["region"].values
+    areas = schema.region_areas(observations).T
     observed, taken = (catch.sum(axis=(1, 3)) @ areas for catch in [observations["catch"].values, predicted])
     return np.abs(taken - observed) / np.where(observed > 0, observed, 1.0)
 

@@ -21,10 +21,10 @@ STARTING_SURPLUS = 2.0
 
 def rough_unfished_ssb(observations: xr.Dataset) -> np.ndarray:
     """(stock), from the mean catch of the regions where each spawns."""
-    home = (observations["spawning_area"] & schema.region_areas(observations)).any("area")
-    regional_catch = schema.catch_by_region(observations).mean("year")
-    catch = (regional_catch * home / home.sum("stock").clip(min=1)).sum("region").values
-    return UNFISHED_SSB_PER_CATCH * np.where(catch > 0, catch, regional_catch.values.mean())
+    home = observations["spawning_area"].values @ schema.region_areas(observations).T
+    regional_catch = schema.catch_by_region(observations).values.mean(axis=0)
+    catch = home / np.maximum(home.sum(axis=0), 1) @ regional_catch
+    return UNFISHED_SSB_PER_CATCH * np.where(catch > 0, catch, regional_catch.mean())
 
 
 def steepness_prior(setting: object, settings: Conditioning) -> tuple[float, float]:

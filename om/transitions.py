@@ -71,8 +71,9 @@ def _strata_with_data(observations: xr.Dataset) -> tuple[np.ndarray, np.ndarray]
     def strata(prefix: str) -> tuple[np.ndarray, ...]:
         return tuple(schema.positions(observations, f"{prefix}_{name}", name) for name in ["subyear", "area"])
 
-    fished = observations["catch"] + observations["lengths"].sum("length")
-    by_any_stock = fished.any(["year", "fleet"]).values
+    by_any_stock = observations["catch"].values.any(axis=(0, 3)) | observations["lengths"].values.any(
+        axis=(0, 3, 4)
+    )
     for prefix in ["series", "count", "assignment"]:
         by_any_stock[strata(prefix)] = True
     if (empty := by_any_stock.any(axis=0) & ~observations["enters"].values.any(axis=0)).any():

@@ -12,6 +12,8 @@ from om.future_recruitment import resolved, shifted_relationship
 from om.settings import Relationship, StockHypothesis
 from trials.settings import Assumptions
 
+BASELINE = Assumptions()
+
 
 def stock_hypotheses(
     given: Mapping[str, StockHypothesis], observations: xr.Dataset
@@ -140,7 +142,7 @@ def check_model_settings(
     }
     for need, (met, listed) in paths.items():
         for path in listed:
-            if not met and attrgetter(path)(assumed) != attrgetter(path)(Assumptions()):
+            if not met and attrgetter(path)(assumed) != attrgetter(path)(BASELINE):
                 raise InputError(f"{path} cannot apply, as it needs {need}. Remove it.")
     uncertainty = assumed.uncertainty
     if method == "mcmc" and uncertainty.draws > uncertainty.chains * uncertainty.samples:
@@ -163,5 +165,5 @@ def check_model_settings(
     return [
         f"{path} has no effect, as no such parameter is estimated."
         for path, met in applies.items()
-        if not met and attrgetter(path)(assumed) != attrgetter(path)(Assumptions())
+        if not met and attrgetter(path)(assumed) != attrgetter(path)(BASELINE)
     ]

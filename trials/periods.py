@@ -36,7 +36,7 @@ def make_periods(
 ) -> dict[int, Conditions]:
     """The conditions from each year in which they change."""
     catch = observations["catch"].sel(year=allocated_as).values.sum(axis=0)
-    catch = catch * schema.region_areas(observations).values[:, None, :, None]
+    catch = catch * schema.region_areas(observations)[:, None, :, None]
     usual = Conditions(
         catch / catch.sum(axis=(1, 2, 3), keepdims=True),
         np.ones((observations.sizes["fleet"], observations.sizes["length"])),

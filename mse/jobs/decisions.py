@@ -14,7 +14,7 @@ from mse.folder import replacing_all
 from mse.interface import load_data
 from mse.jobs.inputs import read_inputs, read_study, working
 from mse.procedures import resolve_procedures
-from mse.report.outlook import frontier
+from mse.report.contrasts import frontier
 from mse.report.page import Page, render
 from mse.targets import parse_targets
 from mse.terminal.console import finish, say, show_notices

@@ -44,6 +44,7 @@ class Axis(NamedTuple):
 
 
 YEARS = Axis("", format="d", zero=False)
+SHARE = Axis("", [0, 1], ".0%")
 
 
 class Key(NamedTuple):

@@ -6,7 +6,7 @@ import xarray as xr
 from data import schema
 from mse import formatting
 from mse.report.charts import GREY, INK, YEARS, Axis, Figure, Key, band, colour, level, line, panel, points
-from mse.report.evaluation import fit_blocks
+from mse.report.fits import fit_blocks
 from mse.report.page import Block, Page, Table, Text, plain_table
 from mse.report.profiles import LIKELIHOOD_95, profile_legend, profile_panel
 

@@ -3,17 +3,16 @@
 import json
 from collections.abc import Callable, Mapping
 
-import numpy as np
 import xarray as xr
 
 from data import schema
 from mse import formatting
 from mse.messages import failures
-from mse.report import fit_to_data, fitted_stock, outlook, single_stock, tables
+from mse.report import contrasts, over_time, tables
 from mse.report.charts import Figure, Key, colour
 from mse.report.digest import Digest, level_views, make_digest
+from mse.report.fits import fits_section
 from mse.report.page import Block, Choice, Folded, Page, Picker, Text, plain_table
-from mse.results import FIT_ATTRIBUTES, MCMC_ATTRIBUTES
 from mse.statistics import ICCAT, SECTION_10
 from mse.summary import POOLED
 
@@ -45,17 +44,17 @@ def evaluation_page(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> Pa
         ],
         "Catch and biomass": [
             for_each_view(
-                lambda view: [outlook.trajectories(digest, view, name) for name in ["catch", "ssb"]]
+                lambda view: [over_time.trajectories(digest, view, name) for name in ["catch", "ssb"]]
             )
         ],
-        "Trade-offs": [for_each_view(lambda view: [outlook.trade_off(digest, view)])],
+        "Trade-offs": [for_each_view(lambda view: [contrasts.trade_off(digest, view)])],
         "Stock status": [
-            for_each_view(lambda view: [outlook.kobe(digest, view), outlook.kobe_over_time(digest, view)])
+            for_each_view(lambda view: [over_time.kobe(digest, view), over_time.kobe_over_time(digest, view)])
         ],
-        "Factors": _explained(outlook.by_factor(digest), results, levels=True),
-        "Robustness": _explained(outlook.robustness(digest), results, levels=False),
+        "Factors": _explained(contrasts.by_factor(digest), results, levels=True),
+        "Robustness": _explained(contrasts.robustness(digest), results, levels=False),
         "Percentiles": [for_each_view(lambda view: [*tables.full_tables(digest, view, SECTION_10, ICCAT)])],
-        "The fits": _fits(results, models),
+        "The fits": fits_section(results, models),
         "What was run": _what_was_run(digest),
     }
     trials, weighted = results["trial"].values, results["trial_weight"].values > 0
@@ -96,86 +95,6 @@ def _alerts(digest: Digest, view: str) -> list[Text]:
 
 def _shortfall(digest: Digest, view: str) -> list[Text]:
     return [Text(line) for line in formatting.shortfalls(digest.summary, view)]
-
-
-def _fits(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> list[Block]:
-    trials = schema.labels(results, "trial")
-    sampled = "max_r_hat" in results
-    columns = {name: results[name].values for name in FIT_ATTRIBUTES + MCMC_ATTRIBUTES * sampled}
-    rows = []
-    for at, trial in enumerate(trials):
-        attributes = {name: values[at] for name, values in columns.items()}
-        rows.append(
-            [
-                trial,
-                *formatting.fit_cells(attributes),
-                *(formatting.mcmc_cells(attributes) if sampled else []),
-            ]
-        )
-    sharing: dict[bytes, list[str]] = {}
-    for trial, model in models.items():
-        if "estimate" in model:
-            sharing.setdefault(model["estimate"].values.tobytes(), []).append(trial)
-    shown = {", ".join(names): fit_blocks(models[names[0]], ", ".join(names)) for names in sharing.values()}
-    failed = [trial for trial, converged in zip(trials, columns["converged"], strict=True) if not converged]
-    blocks: list[Block] = [
-        Text(f"These fits failed: {', '.join(failed)}.", "alert") if failed else Text("Every fit converged."),
-        Folded(
-            "Convergence of each trial",
-            [
-                plain_table(
-                    "A fit has converged if its largest gradient is under 0.001, its Hessian is positive "
-                    "definite, and it matches the catches.",
-                    ["Trial", *formatting.FIT_HEADINGS, *formatting.MCMC_HEADINGS * sampled],
-                    rows,
-                )
-            ],
-        ),
-    ]
-    if absent := [trial for trial in trials if trial not in models]:
-        blocks.append(
-            Text(
-                f"No plots for {', '.join(absent)}: the folder oms no longer holds the models behind these "
-                "results.",
-                "alert",
-            )
-        )
-    if shown:
-        blocks.append(Text("Trials that differ only in their future share one fit."))
-        blocks += [Picker("fit", "Fit", {"Fits": list(shown)}), Choice("fit", shown)]
-    return blocks
-
-
-def fit_blocks(model: xr.Dataset, label: str) -> list[Block]:
-    parts = zip(schema.labels(model, "component"), model["negative_log_likelihood"].values, strict=True)
-    gradient = np.abs(model["gradient"].values)
-    likelihood = plain_table(
-        f"Negative log-likelihoods, weighted. The largest gradient is {gradient.max():.1e}, on "
-        f"{model['parameter'].values[gradient.argmax()]}.",
-        ["Component", "Value"],
-        [
-            [formatting.component(name), f"{value:,.2f}"]
-            for name, value in [*parts, ("total", model.attrs["objective"])]
-            if value
-        ],
-    )
-    folded: dict[str, list[Block]] = {"Likelihood": [likelihood], "Indices": [*fit_to_data.indices(model)]}
-    if model.attrs.get("single_stock"):
-        folded["Lengths and selectivity"] = [
-            *single_stock.compositions(model),
-            fitted_stock.selectivity(model),
-        ]
-    else:
-        folded["Lengths and selectivity"] = [*fit_to_data.lengths(model), fitted_stock.selectivity(model)]
-        folded["Origin and tags"] = [*fit_to_data.origin_and_tags(model)]
-        folded["Distribution and mixing"] = [*fitted_stock.distribution(model)]
-    return [
-        Text(f"The fit of {label}."),
-        *([] if model.attrs["converged"] else [Text(f"This fit failed: {model.attrs['failure']}.", "alert")]),
-        fitted_stock.spawning_biomass(model),
-        fitted_stock.stock_recruitment(model),
-        *(Folded(title, blocks) for title, blocks in folded.items() if blocks),
-    ]
 
 
 def _what_was_run(digest: Digest) -> list[Block]:

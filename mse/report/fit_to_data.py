@@ -7,6 +7,7 @@ from data import schema
 from mse.report.charts import (
     GREY,
     INK,
+    SHARE,
     YEARS,
     Axis,
     Figure,
@@ -27,7 +28,6 @@ from om.residuals import runs_test
 FITTED = colour(0)
 SIGNIFICANT = 0.05
 OBSERVED_AND_FITTED = [Key("observed", INK), Key("fitted", FITTED)]
-SHARE = Axis("", [0, 1], ".0%")
 
 
 def indices(model: xr.Dataset) -> list[Figure]:

@@ -4,13 +4,25 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse.report.charts import YEARS, Axis, Figure, Key, band, colour, line, panel, points, stacked, up_to
+from mse.report.charts import (
+    SHARE,
+    YEARS,
+    Axis,
+    Figure,
+    Key,
+    band,
+    colour,
+    line,
+    panel,
+    points,
+    stacked,
+    up_to,
+)
 from om.fitted import stored_curve
 from om.life_history import class_midpoints
 from om.recruitment import Curve, expected_recruitment
 
 RECENT_YEARS = 10
-SHARE = Axis("", [0, 1], ".0%")
 
 
 def spawning_biomass(model: xr.Dataset) -> Figure:
