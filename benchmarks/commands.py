@@ -37,7 +37,8 @@ def measure(*arguments: object, out: Path | None = None) -> Usage:
         *map(str, arguments),
         *(["--out", str(out)] if out else []),
     ]
-    start, worker, total, stored = time.time(), 0, 0, {}
+    start, worker, total = time.time(), 0, 0
+    stored: dict[Path, float] = {}
     with TemporaryFile() as log, psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT) as process:
         while process.poll() is None:
             with suppress(psutil.Error, OSError):

@@ -98,11 +98,12 @@ def main(data: str, out: str) -> list[tuple[str, str, str]]:
         40,
     )
     [setup] = set_up({"1-A-I": model}, study, [])
+    world: Any = setup.world
     loop = medians(
         {
-            "rule": lambda: run_loop(setup.world, mp.index_ratio, range(REPLICATES), 1),
-            "none": lambda: run_loop(setup.world, None, range(REPLICATES), 1),
-            "numpy": lambda: numpy_years(setup.world),
+            "rule": lambda: run_loop(world, mp.index_ratio, range(REPLICATES), 1),
+            "none": lambda: run_loop(world, None, range(REPLICATES), 1),
+            "numpy": lambda: numpy_years(world),
         },
         5,
     )

@@ -1,5 +1,7 @@
 """Which moves are estimated. Arrays of moves are (stock, subyear entered, area, to_area)."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -71,7 +73,7 @@ def _strata_with_data(observations: xr.Dataset) -> tuple[np.ndarray, np.ndarray]
     def strata(prefix: str) -> tuple[np.ndarray, ...]:
         return tuple(schema.positions(observations, f"{prefix}_{name}", name) for name in ["subyear", "area"])
 
-    by_any_stock = observations["catch"].values.any(axis=(0, 3)) | observations["lengths"].values.any(
+    by_any_stock: Any = observations["catch"].values.any(axis=(0, 3)) | observations["lengths"].values.any(
         axis=(0, 3, 4)
     )
     for prefix in ["series", "count", "assignment"]:
