@@ -157,8 +157,9 @@ def test_every_setting_is_documented_and_every_test_named_in_the_specification_e
         return [one for child in kind.__subclasses__() for one in [child, *subclasses(child)]]
 
     assert Study in subclasses(Settings)
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ["study.md", "single-stock.md"])
     words = set(
-        re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", (ROOT / "docs" / "study.md").read_text())))
+        re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual)))
     )
     assert not {name for kind in subclasses(Settings) for name in kind.model_fields} - words
     tests = set(
