@@ -132,7 +132,7 @@ def read_lengths(
 
     group = values["selectivity_group"]
     sampled = np.isin(group, group[lengths.sum(axis=(0, 1, 2, 4)) > 0])
-    if unsampled := [name for name, found in zip(structure.fleets.names, sampled, strict=True) if not found]:
+    if unsampled := np.array(structure.fleets.names)[~sampled & values["catch"].any(axis=(0, 1, 2))].tolist():
         raise InputError(
             f"{table.place}: has no lengths for {', '.join(unsampled)}, so selectivity cannot be estimated. "
             "Add lengths, or give the fleet another fleet's Selectivity_index in Fleets."

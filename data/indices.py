@@ -1,6 +1,7 @@
 """Read catch rates and surveys."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ def _keep_series_in_use(sources: Sources, tables: list[Table], findings: Finding
     # The list ends at a line with no series name, such as the title of ICCAT's second table.
     names = listing.texts("Index")
     end = names.index("") if "" in names else len(names)
+    listed = set(map(key, names))
     listing.keep(row < end for row in range(len(names)))
     marks = [name for name in listing.header if key(name) in {"status", "use"} or "note" in key(name)]
     if len(marks) > 1:
@@ -69,12 +71,15 @@ def _keep_series_in_use(sources: Sources, tables: list[Table], findings: Finding
         listing.keep([key(mark) == "ok" for mark in listing.texts(marks[0])])
     present = {key(name): name for table in tables for name in table.names("Name")}
     names = listing.texts("Index")
-    listing.refuse(
-        [key(name) not in present for name in names],
-        lambda row: f"{names[row]} is in neither CPUE nor Survey. Correct the name, or remove the row",
-    )
-    listing.finish()
     in_use = set(map(key, names))
+    for row in (row for row, name in enumerate(names) if key(name) not in present):
+        absent = f"{names[row]} is in neither CPUE nor Survey"
+        # A near name that the list lacks may be the same series, misspelt.
+        if near := get_close_matches(key(names[row]), present.keys() - listed, n=1, cutoff=0.8):
+            listing.fault(row, f"{absent}. Correct the name (to {present[near[0]]}?), or remove the row")
+        else:
+            findings.notices.append(f"{listing.name}: {absent}, and is not used.")
+    listing.finish()
     for table in tables:
         table.keep([key(name) in in_use for name in table.texts("Name")])
     if unused := sorted(name for known, name in present.items() if known not in in_use):
@@ -117,9 +122,7 @@ def _read_series(
             findings.notices.append(f"{name}: {early} values from before the first catch year are not used.")
         rows &= year >= values["year"][0]
         if (rows & (year <= values["year"][-1])).sum() < 2:
-            table.fault(
-                first, f"{name} has under two values in the catch years. Add some, or remove the series"
-            )
+            findings.notices.append(f"{name} has under two values in the catch years, and is not used.")
             continue
         if is_survey:
             kind, lengths = list(SURVEY_KINDS.values())[detail[first]], np.ones(len(structure.lengths), bool)

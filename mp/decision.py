@@ -1,9 +1,11 @@
 """One management decision: show a rule the data, check its answer, and apply the limits."""
 
+import sys
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -96,15 +98,24 @@ def observe(records: Records, year: int, in_force: np.ndarray, replicate: int | 
 
 
 def _ask(rule: Rule, records: Records, year: int, in_force: np.ndarray, replicate: int | slice) -> np.ndarray:
-    where = f"in {year}" + (_numbered(records, replicate) if isinstance(replicate, int) else "")
+    def where(rows: int | slice) -> str:
+        if records.first_replicate is None:
+            return f"in {year}"
+        first, *others = np.atleast_1d(records.first_replicate + np.arange(len(in_force))[rows])
+        return f"in {year}, " + (f"replicates {first}-{others[-1]}" if others else f"replicate {first}")
+
+    def refusal(found: str, remedy: str, rows: int | slice = replicate) -> ProcedureError:
+        line = _return_line(rule, observe(records, year, in_force, replicate), answer)
+        return ProcedureError(f"{where(rows)}, it returned {found}{line}. {remedy}")
+
     obs = observe(records, year, in_force, replicate)
     try:
         answer = rule(obs)
     except (Exception, SystemExit) as error:
-        raise ProcedureError(f"{where}, it raised {describe(error)}") from error
+        raise ProcedureError(f"{where(replicate)}, it raised {describe(error)}") from error
     if not isinstance(answer, Mapping) or set(answer) != set(records.regions):
         found = f"TACs for {list(answer)}" if isinstance(answer, Mapping) else f"a {type(answer).__name__}"
-        raise ProcedureError(f"{where}, it returned {found}. Return a dict of tonnes for {records.regions}")
+        raise refusal(found, f"Return a dict of tonnes for {records.regions}")
     proposed = np.empty(in_force[replicate].shape)
     for position, region in enumerate(records.regions):
         tac = answer[region]
@@ -115,25 +126,43 @@ def _ask(rule: Rule, records: Records, year: int, in_force: np.ndarray, replicat
             is_number = False
         if not is_number:
             wanted = "one number for each replicate" if shape else "one number"
-            raise ProcedureError(f"{where}, it returned {tac!r:.60} for {region}. Return {wanted}")
+            raise refusal(f"{tac!r:.60} for {region}", f"Return {wanted}")
         proposed[..., position] = tac
-    if len(faulty := np.argwhere(~(np.isfinite(proposed) & (proposed >= 0)))):
-        *row, position = faulty[0]
-        where += _numbered(records, row[0]) if row else ""
-        raise ProcedureError(
-            f"{where}, it returned {proposed[tuple(faulty[0])]:g} for {records.regions[position]}. "
-            "A TAC is a finite number of tonnes, zero or more"
+    if not (allowed := np.isfinite(proposed) & (proposed >= 0)).all():
+        *row, position = faulty = np.argwhere(~allowed)[0]
+        raise refusal(
+            f"{proposed[tuple(faulty)]:g} for {records.regions[position]}",
+            "A TAC is a finite number of tonnes, zero or more",
+            row[0] if row else replicate,
         )
     return proposed
 
 
-def _numbered(records: Records, row: int) -> str:
-    return "" if records.first_replicate is None else f", replicate {records.first_replicate + row}"
+def _return_line(rule: Rule, obs: Observation, answer: Any) -> str:
+    """Where the rule gives this answer. It is asked again, since watching every call would be slow."""
+    returns: list[traceback.FrameSummary] = []
+
+    def watch(frame: FrameType, event: str, _: Any) -> None:
+        if event == "return":
+            returns.append(traceback.FrameSummary(frame.f_code.co_filename, frame.f_lineno, "", lookup_line=False))
+
+    earlier = sys.getprofile()
+    sys.setprofile(watch)
+    try:
+        again = rule(obs)
+    except (Exception, SystemExit):
+        return ""
+    finally:
+        sys.setprofile(earlier)
+    return _place(returns[-1]) if returns and repr(again) == repr(answer) else ""
+
+
+def _place(frame: traceback.FrameSummary) -> str:
+    return f" at {Path(frame.filename).name}, line {frame.lineno}: {frame.line}"
 
 
 def describe(error: BaseException) -> str:
     """The exception, with the last line that it passed through in the file of the code that was called."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
-    line = f" at {Path(own[-1].filename).name}, line {own[-1].lineno}: {own[-1].line}" if own else ""
-    return f"{type(error).__name__} ({error}){line}"
+    return f"{type(error).__name__} ({error}){_place(own[-1]) if own else ''}"

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from data.limits import FILE_BYTES
 from mse.folder import CACHE, replacing
 from mse.sources import PACKAGES, ROOT, inputs_hash
 
@@ -15,7 +16,7 @@ def inputs_of(data: Path | None, study_file: Path | None, options: dict[str, Any
     files = [*source.glob("*")] if source.is_dir() else [source, *source.parent.glob("*.[tT][oO][mM][lL]")]
     files += (ROOT / "data" / "published").glob("*")
     read = [file for file in files if file.suffix.lower() in {".csv", ".xlsx", ".toml"}]
-    contents = [(file.name, _content(file)) for file in [*sorted(read), *filter(None, [study_file])]]
+    contents = [(file.name, _input_content(file)) for file in [*sorted(read), *filter(None, [study_file])]]
     return inputs_hash(PACKAGES, contents, source.resolve().name, study_file is None, sorted(options.items()))
 
 
@@ -38,6 +39,11 @@ def recall(out: Path, inputs: str) -> str | None:
         return str(stamp["printed"]) if whole else None
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None
+
+
+def _input_content(file: Path) -> str:
+    """What the readers would refuse is not read here either."""
+    return _content(file) if file.is_file() and file.stat().st_size <= FILE_BYTES else "refused"
 
 
 def _content(file: Path) -> str:

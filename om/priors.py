@@ -53,6 +53,7 @@ def prior_distribution(
     log_recruits = np.log(rough_unfished_ssb(observations) / ssb_per_recruit)
     group = observations["selectivity_group"].values
     measured = np.eye(group.max() + 1)[group].T @ observations["lengths"].values.sum(axis=(0, 1, 2))
+    measured[~measured.any(axis=1)] = measured.sum(axis=0)  # A fleet that never fished may have none.
     mean_length = (
         measured @ life_history.class_midpoints(observations["length"].values) / measured.sum(axis=1)
     )

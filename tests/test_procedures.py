@@ -115,8 +115,19 @@ def test_a_rule_cannot_change_the_records(all_replicates):
     ],
 )
 def test_a_bad_answer_is_an_error_and_never_a_tac(answer, message):
-    with pytest.raises(ProcedureError, match=f"in 2010, replicate 1, .*{message}"):
-        decide_with(lambda obs: answer)
+    def rule(obs):
+        if obs.year == 2010:
+            return answer
+        return obs.tac
+
+    with pytest.raises(ProcedureError, match=f"in 2010, replicate 1, .*{message}") as raised:
+        decide_with(rule)
+    raised.match(r"test_procedures.py, line \d+: return answer")
+
+
+def test_a_rule_for_all_replicates_that_raises_is_told_which_they_were():
+    with pytest.raises(ProcedureError, match="in 2010, replicates 1-3, it raised ZeroDivisionError"):
+        decide_with(mp.procedure(all_replicates=True)(lambda obs: 1 / 0))
 
 
 def test_an_exception_names_the_rules_own_line():

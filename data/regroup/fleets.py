@@ -48,5 +48,6 @@ def _take_selectivity(values: Values, source: list[int]) -> None:
     values["selectivity_group"] = np.unique(values["selectivity_group"][source], return_inverse=True)[1]
     if not values["asymptotic"].any():
         raise InputError("it leaves every fleet domed. List a Logistic fleet first in its group.")
-    if not np.bincount(values["selectivity_group"], values["lengths"].sum(axis=(0, 1, 2, 4))).all():
+    measured = np.bincount(values["selectivity_group"], values["lengths"].sum(axis=(0, 1, 2, 4)))
+    if not measured[values["selectivity_group"]][values["catch"].any(axis=(0, 1, 2))].all():
         raise InputError("it leaves a fleet without lengths alone. Group it with one that has some.")
