@@ -36,16 +36,17 @@ def medians(functions: dict[str, Callable[[], Any]], repeats: int) -> dict[str, 
     return {name: float(np.median(each[1:])) for name, each in times.items()}
 
 
-def numpy_years(world: Any) -> None:
+def numpy_years(world: Any, model: Any) -> None:
     """The same years in plain vectorised NumPy: move, age, solve for F to 0.02%, survive, and observe."""
     future = jax.tree.map(lambda values: values[0], next(iter(world.draws.futures.values())))
     numbers = np.repeat(world.draws.state.survivors, REPLICATES, axis=0)
     recruits = world.draws.regimes.curve.unfished_recruitment[0, 0, :, None] * future.recruit_share
-    catches = np.tensordot(world.plan.interim_tac, future.allocation, axes=1)
+    allocation = next(iter(world.plan.periods.values())).allocation
+    fleets = allocation.any(axis=(0, 1, 2))
+    catches = np.tensordot(world.plan.interim_tac, allocation[..., fleets], axes=1)
+    at_age = np.einsum("fl,msal->mfsa", model["selectivity"].values[fleets], model["length_given_age"].values)
     for _ in world.plan.years:
-        each = zip(
-            *future.population, future.selectivity, catches, future.index_strata.swapaxes(0, 1), strict=True
-        )
+        each = zip(*future.population, at_age, catches, future.index_strata.swapaxes(0, 1), strict=True)
         for spawning, mortality, weight, movement, selectivity, catch, strata in each:
             numbers = np.einsum("nska,skr->nsra", numbers, movement[..., 0], optimize=True)
             if spawning:
@@ -103,7 +104,7 @@ def main(data: str, out: str) -> list[tuple[str, str, str]]:
         {
             "rule": lambda: run_loop(world, mp.index_ratio, range(REPLICATES), 1),
             "none": lambda: run_loop(world, None, range(REPLICATES), 1),
-            "numpy": lambda: numpy_years(world),
+            "numpy": lambda: numpy_years(world, model),
         },
         5,
     )

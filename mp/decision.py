@@ -144,7 +144,9 @@ def _return_line(rule: Rule, obs: Observation, answer: Any) -> str:
 
     def watch(frame: FrameType, event: str, _: Any) -> None:
         if event == "return":
-            returns.append(traceback.FrameSummary(frame.f_code.co_filename, frame.f_lineno, "", lookup_line=False))
+            returns.append(
+                traceback.FrameSummary(frame.f_code.co_filename, frame.f_lineno, "", lookup_line=False)
+            )
 
     earlier = sys.getprofile()
     sys.setprofile(watch)

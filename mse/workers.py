@@ -88,6 +88,12 @@ class Workers:
         client: Any = self._client
         awaited = {name for task in tasks.values() for name in task.after}
         futures: dict[Any, Any] = {}
+        waiting = dict.fromkeys(
+            [*known, *tasks], 0
+        )  # the longest line of tasks behind each, which goes first
+        for name, task in reversed(list(tasks.items())):
+            for other in task.after:
+                waiting[other] = max(waiting[other], waiting[name] + 1)
         with warnings.catch_warnings():
             # Scattered data would be lost with the worker that holds them, and a task is just run again.
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -95,9 +101,7 @@ class Workers:
             for name, task in (given | dict(tasks)).items():
                 earlier = [futures[other] for other in task.after]
                 # The task goes whole, as dask would search its arguments and rebuild them.
-                futures[name] = client.submit(
-                    _Call(task), *earlier, pure=False, priority=int(name in awaited)
-                )
+                futures[name] = client.submit(_Call(task), *earlier, pure=False, priority=waiting[name])
         names = {futures[name].key: name for name in tasks}
         finishing = as_completed([futures.pop(name) for name in tasks], loop=client.loop)
         # Nothing else holds a future now, so a worker frees each result once it is fetched.

@@ -6,10 +6,13 @@ from typing import Any
 
 import jax
 
-# These matrices are so small that handing a product to a thread pool costs more than doing it.
 SMALL_ARRAYS: dict[str, Any] = {
+    # These matrices are so small that handing a product to a thread pool costs more than doing it.
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
+    # These halve the time to compile, and the code is as fast.
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
 }
 
 

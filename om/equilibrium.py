@@ -10,7 +10,7 @@ from om.dynamics import Population, given_mortality, run_year
 def equilibrium(population: Population, recruits: Array, fishing_mortality: Array) -> tuple[Array, Array]:
     """Survivors at the end of a year (stock, area, age), and numbers (subyear, stock, area, age).
 
-    `recruits` is (stock, area), and F broadcasts to the shape of numbers.
+    `recruits` is (stock, area), and F is shaped as numbers, or has one area for all.
     """
     stocks, areas = recruits.shape
     ages = population.weight.shape[-1]

@@ -1,4 +1,7 @@
-"""Fishing in one subyear: the F of each fleet that takes a given catch, or the catch of a given F."""
+"""Fishing in one subyear: the F of each fleet that takes a given catch, or the catch of a given F.
+
+Each area may have its own list of fleets (see `om.slots`).
+"""
 
 from typing import NamedTuple
 
@@ -6,7 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from om.dynamics import Population
+from om.dynamics import Fish
+from om.products import Matrices
 from om.smooth import smooth_cap
 
 NO_FISH = 1e-9  # tonnes; keeps an empty area from dividing by zero
@@ -16,18 +20,18 @@ MOST_ITERATIONS = 200
 
 class Demand(NamedTuple):
     catch: Array  # (area, fleet)
-    selectivity: Array  # (fleet, stock, age)
+    selectivity: Array  # (area, fleet, group)
     landed: Array | None = None  # that times the relative weight of the fish selected, where it is not 1
 
 
 class Effort(NamedTuple):
     f: Array  # (area, fleet)
-    selectivity: Array  # (fleet, stock, age)
+    selectivity: Array  # (area, fleet, group)
 
 
 class Harvest(NamedTuple):
     catch: Array  # (area, fleet), which is below the demand where the cap on F binds
-    catch_by_stock: Array  # (stock)
+    catch_by_group: Array
     f: Array  # (area, fleet)
 
 
@@ -46,70 +50,45 @@ def _quick_mean_survival(total_mortality: Array) -> Array:
     return below / (945 + square * (420 + 15 * square) + below * total_mortality / 2)
 
 
-class _Fishery:
-    """Baranov's catch (equation 8.1) in one subyear, for any F by (area, fleet).
-
-    With stock and age as one axis, the sums are plain matrix products, which saves a quarter of the time.
-    """
-
-    def __init__(
-        self, numbers: Array, subyear: Population, selectivity: Array, landed: Array | None = None
-    ) -> None:
-        self.stocks, self.areas, self.ages = numbers.shape
-        self.biomass = self._merged(numbers * subyear.weight)
-        self.natural_mortality = self._merged(subyear.natural_mortality)
-        self.selectivity = selectivity.reshape(-1, self.stocks * self.ages)
-        self.landed = None if landed is None else landed.reshape(self.selectivity.shape)
-        self.transposed = (self.selectivity if self.landed is None else self.landed).T
-
-    def _merged(self, array: Array) -> Array:
-        return jnp.swapaxes(array, 0, 1).reshape(-1, self.stocks * self.ages)
-
-    def _split(self, array: Array) -> Array:
-        return jnp.swapaxes(array.reshape(self.areas, self.stocks, self.ages), 0, 1)
-
-    def harvest(self, fleet_f: Array) -> tuple[Array, Harvest]:
-        fishing_mortality = fleet_f @ self.selectivity
-        exposed = self.biomass * mean_survival(self.natural_mortality + fishing_mortality)
-        by_weight = fishing_mortality if self.landed is None else fleet_f @ self.landed
-        by_stock = self._split(by_weight * exposed).sum(axis=(1, 2))
-        return self._split(fishing_mortality), Harvest(
-            fleet_f * (exposed @ self.transposed), by_stock, fleet_f
-        )
+def _harvest(fish: Fish, fleet_f: Array, selectivity: Matrices, landed: Matrices) -> tuple[Array, Harvest]:
+    """Equations 3.4 and 8.1."""
+    fishing_mortality = selectivity.sum_rows(fleet_f)
+    exposed = fish.biomass * mean_survival(fish.natural_mortality + fishing_mortality)
+    by_weight = fishing_mortality if landed is selectivity else landed.sum_rows(fleet_f)
+    catch = fleet_f * landed.sum_columns(exposed)
+    return fishing_mortality, Harvest(catch, (by_weight * exposed).sum(axis=0), fleet_f)
 
 
-def apply_effort(
-    numbers: Array, subyear: Population, effort: Effort, *, maximum_f: Array
-) -> tuple[Array, Harvest]:
-    """Equation 3.4: F at age, and the catch that follows."""
-    return _Fishery(numbers, subyear, effort.selectivity).harvest(
-        maximum_f * smooth_cap(effort.f / maximum_f)
-    )
+def apply_effort(fish: Fish, effort: Effort, *, maximum_f: Array) -> tuple[Array, Harvest]:
+    """F at age, and the catch that follows."""
+    selectivity = Matrices(effort.selectivity, most_products=2)
+    return _harvest(fish, maximum_f * smooth_cap(effort.f / maximum_f), selectivity, selectivity)
 
 
 def take_catch(
-    numbers: Array, subyear: Population, demand: Demand, *, maximum_f: Array, iterations: int | None
+    fish: Fish, demand: Demand, *, maximum_f: Array, iterations: int | None
 ) -> tuple[Array, Harvest]:
     """The F at age that takes a catch, and what it does take.
 
     Conditioning fixes `iterations`, to keep the objective smooth. With None it iterates to `TOLERANCE`.
     """
-    fishery = _Fishery(numbers, subyear, demand.selectivity, demand.landed)
+    products = None if iterations is None else 2 * iterations + 3
+    selectivity = Matrices(demand.selectivity, products)
+    landed = selectivity if demand.landed is None else Matrices(demand.landed, products)
 
     def needed_f(fishing_mortality: Array | float) -> Array:
-        exposed = fishery.biomass * _quick_mean_survival(fishery.natural_mortality + fishing_mortality)
-        vulnerable = exposed @ fishery.transposed
-        return maximum_f * smooth_cap(demand.catch / (maximum_f * (vulnerable + NO_FISH)))
+        exposed = fish.biomass * _quick_mean_survival(fish.natural_mortality + fishing_mortality)
+        return maximum_f * smooth_cap(demand.catch / (maximum_f * (landed.sum_columns(exposed) + NO_FISH)))
 
     fleet_f = needed_f(0.0)
     if iterations is None:
         # The iteration rises to its limit, so a small step means a small shortfall of catch.
         _, _, fleet_f = jax.lax.while_loop(
             lambda state: (state[0] < MOST_ITERATIONS) & (state[2] > state[1] * (1 + TOLERANCE)).any(),
-            lambda state: (state[0] + 1, state[2], needed_f(state[2] @ fishery.selectivity)),
+            lambda state: (state[0] + 1, state[2], needed_f(selectivity.sum_rows(state[2]))),
             (0, jnp.zeros_like(fleet_f), fleet_f),
         )
     else:
         for _ in range(iterations):
-            fleet_f = needed_f(fleet_f @ fishery.selectivity)
-    return fishery.harvest(fleet_f)
+            fleet_f = needed_f(selectivity.sum_rows(fleet_f))
+    return _harvest(fish, fleet_f, selectivity, landed)

@@ -46,7 +46,9 @@ def fit(
         and schema.labels(parent, "parameter") == parameter_names(problem.prior_mean)
         and np.isfinite(parent["hessian"]).all()
     ):
-        start, hessian = parent["estimate"].values, parent["hessian"].values
+        # Other mortality or maturity needs other numbers of recruits, and the priors' centres show how many.
+        start = parent["estimate"].values + flatten(problem.prior_mean) - parent["prior_mean"].values
+        hessian = parent["hessian"].values
 
     for _ in range(ROUNDS_OF_HOLDING):
         function = partial(objective_and_gradient, problem=jax.device_put(problem))

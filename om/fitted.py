@@ -9,7 +9,7 @@ import xarray as xr
 from data import schema
 from om.likelihood import evaluate
 from om.optimiser import Z_95, Optimum
-from om.parameters import parameter_names, unflatten
+from om.parameters import flatten, parameter_names, unflatten
 from om.problem import Problem
 from om.recruitment import Curve
 from om.reference_points import annual_f_at_age
@@ -90,6 +90,7 @@ def describe_fit(
         "predicted_assignment_probability": ("assignment", "1", predicted.assignment_probability),
         "assignment_fitted": ("assignment", "1", problem.assignments.fitted),
         "negative_log_likelihood": ("component", "1", np.array(list(components.values()))),
+        "prior_mean": ("parameter", "1", flatten(problem.prior_mean)),
         "gradient": ("parameter", "1", optimum.gradient),
         "hessian": ("parameter other_parameter", "1", optimum.hessian),
     }

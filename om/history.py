@@ -15,6 +15,7 @@ from om.movement import by_age, movement_matrix
 from om.parameters import Parameters
 from om.problem import Problem
 from om.recruitment import Curve, hinge_from_logit, recruitment_deviation, steepness_from_logit
+from om.slots import amounts_by_fleet, amounts_in_slots, selectivity_in_slots
 
 
 class History(NamedTuple):
@@ -98,17 +99,28 @@ def run_history(parameters: Parameters, problem: Problem) -> History:
         fishing = partial(apply_effort, maximum_f=problem.maximum_f)
         forcing, amounts = Effort, problem.partial_f * jnp.exp(parameters.log_catchability)
 
+    slots = problem.slots
+    selected = selectivity_in_slots(at_age, slots)
+
     def year(survivors: Array, inputs: tuple[Array, Array]) -> tuple[Array, Year]:
         recruits, amount = inputs
         return run_year(
-            population, survivors, recruits[:, None] * problem.recruit_share, fishing, forcing(amount, at_age)
+            population,
+            survivors,
+            recruits[:, None] * problem.recruit_share,
+            fishing,
+            forcing(amount, selected),
         )
 
     survivors, years = jax.lax.scan(
         year,
         survivors * unfished_recruitment[0, :, None, None],
-        (jnp.exp(parameters.log_recruitment), amounts),
+        (jnp.exp(parameters.log_recruitment), amounts_in_slots(amounts, slots)),
     )
+    catch, f = (
+        amounts_by_fleet(part, slots, len(at_length)) for part in [years.fishery.catch, years.fishery.f]
+    )
+    years = years._replace(fishery=years.fishery._replace(catch=catch, f=f))
     spawners = ssb_of(years.numbers, problem.spawners_counted)
     parent_ssb = jnp.vstack([initial_spawners_per_recruit * unfished_recruitment[0], spawners[:-1]])
     steepness = jnp.where(

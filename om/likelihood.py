@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import logit
 from jax.typing import ArrayLike
 
-from om.compiling import with_gradient
+from om.compiling import compiled, with_gradient
 from om.history import History, run_history
 from om.parameters import Parameters, unflatten
 from om.predictions import Predictions, predict
@@ -86,8 +85,7 @@ def components(
     }
 
 
-@jax.jit
-def evaluate(parameters: Parameters, problem: Problem) -> tuple[History, Predictions, dict[str, Array]]:
+def _evaluate(parameters: Parameters, problem: Problem) -> tuple[History, Predictions, dict[str, Array]]:
     history = run_history(parameters, problem)
     predicted = predict(parameters, problem, history)
     return history, predicted, components(parameters, problem, history, predicted)
@@ -95,8 +93,9 @@ def evaluate(parameters: Parameters, problem: Problem) -> tuple[History, Predict
 
 def objective(vector: Array, problem: Problem) -> tuple[Array, Array]:
     """With log spawning biomass, whose interval then costs nothing beside the Hessian."""
-    history, _, parts = evaluate(unflatten(vector, problem.prior_mean), problem)
+    history, _, parts = _evaluate(unflatten(vector, problem.prior_mean), problem)
     return jnp.stack(list(parts.values())).sum(), jnp.log(history.ssb)
 
 
+evaluate = compiled(_evaluate)
 objective_and_gradient = with_gradient(objective)

@@ -20,7 +20,8 @@ GRADIENT_GOAL = 1e-5
 PLAIN_STEPS = 100
 STEPS_PER_HESSIAN = 250
 WHITENED_TOLERANCE = 2e-4
-LEAST_CURVATURE = 0.5
+LEAST_CURVATURE = 2.0  # Flatter directions are whitened less, as the Hessian changes quickly along them.
+REMEMBERED_STEPS = 100
 DIFFERENCE = 1e-6
 NEWTON_STEPS = 5
 LONGEST_NEWTON_STEP = 0.01  # Beyond it, the Hessian at hand is no longer that of the estimate.
@@ -105,7 +106,7 @@ def _descend(
             return FORBIDDEN, np.zeros(len(start))
         return float(value), gradient @ basis
 
-    options = {"gtol": WHITENED_TOLERANCE, "ftol": 0.0, "maxcor": 30}
+    options = {"gtol": WHITENED_TOLERANCE, "ftol": 0.0, "maxcor": REMEMBERED_STEPS}
     solver = ScipyMinimize(
         fun=whitened, value_and_grad=True, jit=False, method="L-BFGS-B", maxiter=steps, options=options
     )

@@ -15,6 +15,7 @@ from om.movement import MovementDesign, movement_design
 from om.parameters import Parameters
 from om.priors import prior_distribution, rough_unfished_ssb
 from om.settings import Conditioning, StockHypothesis
+from om.slots import fishing_slots
 from om.tracks import Tracks, track_samples
 from om.transitions import open_transitions
 
@@ -47,6 +48,7 @@ class Problem:
     held_ssb: Any  # (stock): the last year's, 0 where it is free
 
     catch: Any  # (year, subyear, area, fleet)
+    slots: Any  # (subyear, area, slot): the fleets with any catch there
     partial_f: Any  # shaped as the catch; None where fishing is catch-driven
     series: samples.Series
     indices: samples.Indices
@@ -124,6 +126,7 @@ def build_problem(
         fixed_steepness=np.array([_fixed(stock.steepness) for stock in stocks]),
         held_ssb=np.zeros(len(stocks)) if held_ssb is None else held_ssb,
         catch=catch,
+        slots=fishing_slots(catch),
         partial_f=partial_f(observations, rough_unfished_ssb(observations).sum())
         if by_master_index
         else None,

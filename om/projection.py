@@ -8,16 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from jax import Array
+from jax.custom_batching import sequential_vmap
 
 from data import schema
 from om.compiling import compiled
-from om.dynamics import Population, biomass_at_spawning, run_year, spawning_biomass, survive
+from om.dynamics import Population, Year, biomass_at_spawning, run_year, spawning_biomass, survive
 from om.fishing import Demand, take_catch
 from om.history import make_population
 from om.movement import by_age
 from om.predictions import index_biomass, numbers_at_length
 from om.recruitment import Curve, recruitment
 from om.selectivity import selectivity_at_age
+from om.slots import amounts_by_fleet, amounts_in_slots, fishing_slots, selectivity_in_slots
 
 # Replicates advance in batches of one size: one compilation then serves any number of them, and no
 # replicate's rounding depends on how many there are.
@@ -43,15 +45,16 @@ class Future(NamedTuple):
     recruit_share: Any  # (stock, area)
     spawners_counted: Any  # (stock, area)
     recruitment_sd: Any  # (stock)
-    selectivity: Any  # (subyear, fleet, stock, age)
-    allocation: Any
+    slots: Any  # (subyear, area, slot): the fleets that fish there
+    selectivity: Any  # (subyear, area, slot, group)
+    allocation: Any  # (region, subyear, area, slot)
     region_areas: Any  # (region, area)
     maximum_f: Any
     index_strata: Any  # (series, subyear, area)
     index_weight: Any  # (series, stock, age), catchability included
     lengths: Any  # selectivity at length and the age-length key; None unless lengths are generated
     # These two are None but for the single-stock model.
-    landed: Any  # (subyear, fleet, stock, age): selectivity times the relative weight of the fish selected
+    landed: Any  # selectivity times the relative weight of the fish selected
     index_at_mid_year: Any  # (series)
 
 
@@ -90,6 +93,12 @@ def make_future(
         (model["selectivity"].values * conditions.retained)[fleets],
         model["length_given_age"].values,
     )
+    allocation = conditions.allocation[..., fleets]
+    slots = fishing_slots(allocation)
+
+    def selected(key: np.ndarray) -> np.ndarray:
+        return selectivity_in_slots(np.asarray(selectivity_at_age(at_length, key)), slots)
+
     future = Future(
         population=make_population(
             spawning, duration, mortality, weight, by_age(movement, class_of_age[: 1 if alike else None])
@@ -98,16 +107,15 @@ def make_future(
         recruit_share=model["recruit_share"].values,
         spawners_counted=model["spawners_counted"].values,
         recruitment_sd=recruitment_sd,
-        selectivity=selectivity_at_age(at_length, key),
-        allocation=conditions.allocation[..., fleets],
+        slots=slots,
+        selectivity=selected(key),
+        allocation=amounts_in_slots(allocation, slots),
         region_areas=conditions.allocation.any(axis=(1, 3)).astype(float),
         maximum_f=np.float64(model.attrs["maximum_f"]),
         index_strata=model["index_strata"].values[generated],
         index_weight=(model["index_weight"].values * model["catchability"].values[:, None, None])[generated],
         lengths=(at_length, key) if with_lengths else None,
-        landed=selectivity_at_age(at_length, model["weight_share"].values)
-        if "weight_share" in model
-        else None,
+        landed=selected(model["weight_share"].values) if "weight_share" in model else None,
         index_at_mid_year=model["index_at_mid_year"].values[generated]
         if "index_at_mid_year" in model
         else None,
@@ -122,6 +130,15 @@ def with_start_error(states: State, log_error: np.ndarray) -> State:
     return states._replace(survivors=survivors)
 
 
+# One replicate at a time, so that none iterates for as long as the most depleted one needs.
+@sequential_vmap
+def _fished_year(
+    population: Population, survivors: Array, recruits: Array, demand: Demand, maximum_f: Array
+) -> tuple[Array, Year]:
+    fishing = partial(take_catch, maximum_f=maximum_f, iterations=None)
+    return run_year(population, survivors, recruits, fishing, demand)
+
+
 def advance_one(
     future: Future, curve: Curve, state: State, deviation: Array, demand: Array
 ) -> tuple[State, Outcome]:
@@ -129,12 +146,12 @@ def advance_one(
     population = future.population
     recruits = recruitment(curve, state.spawners, deviation, future.recruitment_sd)
     shared = jnp.tensordot(jnp.minimum(demand, ENDLESS_TAC), future.allocation, axes=1)
-    survivors, year = run_year(
+    survivors, year = _fished_year(
         population,
         state.survivors,
         recruits[:, None] * future.recruit_share,
-        partial(take_catch, maximum_f=future.maximum_f, iterations=None),
         Demand(shared, future.selectivity, future.landed),
+        future.maximum_f,
     )
     index = index_biomass(year.numbers, future.index_strata, future.index_weight)
     if future.index_at_mid_year is not None:
@@ -146,14 +163,13 @@ def advance_one(
     if future.lengths is not None:
         selectivity, key = future.lengths
         present = numbers_at_length(year.numbers, key)
-        catch_at_length = (
-            jnp.einsum("gr,mrf,mrl->gfl", future.region_areas, year.fishery.f, present) * selectivity
-        )
+        f = amounts_by_fleet(year.fishery.f, future.slots, len(selectivity))
+        catch_at_length = jnp.einsum("gr,mrf,mrl->gfl", future.region_areas, f, present) * selectivity
     ssb_of = partial(spawning_biomass, population, future.maturity, year.numbers)
     return State(survivors, ssb_of(future.spawners_counted)), Outcome(
         ssb_of(),
         biomass_at_spawning(population, year.numbers).sum(axis=(-2, -1)),
-        year.fishery.catch_by_stock.sum(axis=0),
+        year.fishery.catch_by_group.sum(axis=0).reshape(future.maturity.shape).sum(axis=1),
         future.region_areas @ year.fishery.catch.sum(axis=(0, 2)),
         index,
         catch_at_length,

@@ -4,7 +4,7 @@ from conftest import stocks_of
 from scipy.optimize import brentq
 
 from om import life_history, selectivity
-from om.dynamics import Population, given_mortality, move, run_year
+from om.dynamics import Fish, Population, given_mortality, move, run_year
 from om.equilibrium import equilibrium
 from om.fishing import Demand, take_catch
 from om.movement import movement_design, movement_matrix
@@ -24,9 +24,9 @@ def test_movement_conserves_fish_and_keeps_closed_routes_closed():
     is_open = (random.random((2, 4, 5, 5)) < 0.5) & ~np.eye(5, dtype=bool)
     design = movement_design(is_open, False, np.zeros(1, dtype=int))
     matrix = np.asarray(movement_matrix(random.normal(0, 3, is_open.sum()), design))[:, 0]
-    numbers = random.uniform(0, 1000, (2, 5, 7))
-    moved = move(numbers, matrix[:, 1, :, :, None])
-    np.testing.assert_allclose(moved.sum(axis=1), numbers.sum(axis=1), rtol=1e-13)
+    numbers = random.uniform(0, 1000, (5, 2, 7))
+    moved = move(numbers, np.moveaxis(matrix[:, 1], 0, -1)[..., None])
+    np.testing.assert_allclose(moved.sum(axis=0), numbers.sum(axis=0), rtol=1e-13)
     assert np.abs(moved - numbers).max() > 100
     np.testing.assert_array_equal(matrix > 0, is_open | np.eye(5, dtype=bool))
 
@@ -38,7 +38,9 @@ def test_a_year_worked_on_paper():
         np.array([False, True]), np.full((2, 1, 1, 3), np.log(2)), np.ones((2, 1, 1, 3)), movement
     )
     start = np.array([[[80.0, 40, 16], [0, 0, 8]]])
-    survivors, year = run_year(population, start, np.array([[100.0, 0]]), given_mortality, np.zeros(2))
+    survivors, year = run_year(
+        population, start, np.array([[100.0, 0]]), given_mortality, np.zeros((2, 1, 1, 3))
+    )
     np.testing.assert_allclose(year.numbers[1, 0], [[100, 30, 21], [0, 10, 11]])
     np.testing.assert_allclose(survivors[0], [[50, 15, 10.5], [0, 5, 5.5]])
 
@@ -62,9 +64,9 @@ def test_equilibrium_is_where_the_years_lead(subyears, stocks, areas, spawning):
 
 
 def one_cohort_catch(demanded, iterations):
-    subyear = Population(False, np.full((1, 1, 1), 0.05), np.full((1, 1, 1), 0.1), None)
+    fish = Fish(np.array([[100.0]]), np.array([0.05]))
     demand = Demand(np.array([[demanded]]), np.ones((1, 1, 1)))
-    f, harvest = take_catch(np.full((1, 1, 1), 1000.0), subyear, demand, maximum_f=3.0, iterations=iterations)
+    f, harvest = take_catch(fish, demand, maximum_f=3.0, iterations=iterations)
     return f.item(), harvest.catch.item()
 
 

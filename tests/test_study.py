@@ -158,9 +158,7 @@ def test_every_setting_is_documented_and_every_test_named_in_the_specification_e
 
     assert Study in subclasses(Settings)
     manual = "".join((ROOT / "docs" / page).read_text() for page in ["study.md", "single-stock.md"])
-    words = set(
-        re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual)))
-    )
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual))))
     assert not {name for kind in subclasses(Settings) for name in kind.model_fields} - words
     tests = set(
         re.findall(r"def (test_\w+)", "".join(path.read_text() for path in (ROOT / "tests").glob("*.py")))

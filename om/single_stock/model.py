@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from om.compiling import with_gradient
-from om.dynamics import Population, age_and_recruit, survive
+from om.dynamics import Fish, age_and_recruit, survive
 from om.fishing import Demand, mean_survival, take_catch
 from om.likelihood import HELD_SSB_LOG_SD, index_misfit, normal, prior_misfit
 from om.parameters import unflatten
@@ -79,14 +79,13 @@ def _pope(numbers: Array, mortality: Array, at_age: Array, landed: Array, catch:
 
 def _baranov(numbers: Array, mortality: Array, at_age: Array, landed: Array, catch: Array) -> Year:
     """As the mixed-stock model takes it, with one stock in one area. `landed` holds the weight."""
-    year = Population(jnp.array(True), mortality[None, None], jnp.ones((1, 1, 1)), jnp.ones(()))
-    demand = Demand(catch[None], at_age[:, None], landed[:, None])
+    demand = Demand(catch[None], at_age[None], landed[None])
     fishing, harvest = take_catch(
-        numbers[None, None], year, demand, maximum_f=jnp.array(MAXIMUM_F), iterations=BARANOV_ITERATIONS
+        Fish(numbers[None], mortality), demand, maximum_f=jnp.array(MAXIMUM_F), iterations=BARANOV_ITERATIONS
     )
-    total = mortality + fishing[0, 0]
+    total = mortality + fishing[0]
     mid_year = jnp.broadcast_to(numbers * jnp.exp(-total / 2), at_age.shape)
-    return Year(numbers, fishing[0, 0], numbers * mean_survival(total), mid_year, harvest.catch[0])
+    return Year(numbers, fishing[0], numbers * mean_survival(total), mid_year, harvest.catch[0])
 
 
 @jax.jit

@@ -1,0 +1,57 @@
+"""Products of vectors with one matrix for each area, arranged so that their gradient is fast.
+
+Each product adds an outer product to the gradient of the matrices. XLA would fuse all of these, and the steps
+that lead to them, into one slow loop. Here their factors are collected instead, and multiplied once.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+class Matrices:
+    """(area, row, column).
+
+    `most_products` bounds how often they are used; None leaves the gradient to JAX.
+    """
+
+    def __init__(self, values: Array, most_products: int | None) -> None:
+        self._values = values if most_products is None else jax.lax.stop_gradient(values)
+        self._places = None if most_products is None else list(_places(values, most_products))
+
+    def sum_rows(self, weights: Array) -> Array:
+        """(area, column) from (area, row)."""
+        product = jnp.einsum("ar,arc->ac", weights, self._values)
+        return product if self._places is None else _noted(product, weights, *self._places.pop()[::-1])
+
+    def sum_columns(self, weights: Array) -> Array:
+        """(area, row) from (area, column)."""
+        product = jnp.einsum("ac,arc->ar", weights, self._values)
+        return product if self._places is None else _noted(product, weights, *self._places.pop())
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(1,))
+def _places(values: Array, count: int) -> list[tuple[Array, Array]]:
+    """Pairs of zeros, whose own gradients carry each product's factors back."""
+    return [(jnp.zeros_like(values[:, :, 0]), jnp.zeros_like(values[:, 0]))] * count
+
+
+def _multiply_factors(count: int, _: None, factors: list[tuple[Array, Array]]) -> tuple[Array]:
+    by_row, by_column = (jnp.stack(part, axis=1) for part in zip(*factors, strict=True))
+    return (jnp.einsum("air,aic->arc", by_row, by_column),)
+
+
+@jax.custom_vjp
+def _noted(product: Array, weights: Array, like_product: Array, like_weights: Array) -> Array:
+    return product
+
+
+def _hand_back_factors(weights: Array, gradient: Array) -> tuple[Any, ...]:
+    return gradient, None, gradient, weights
+
+
+_places.defvjp(lambda values, count: (_places(values, count), None), _multiply_factors)
+_noted.defvjp(lambda product, weights, *_: (product, weights), _hand_back_factors)
