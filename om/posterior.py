@@ -1,19 +1,22 @@
 """Parameter uncertainty (section 8.IV): draws from the inverse Hessian, or by MCMC."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import xarray as xr
+from jax import Array
 from scipy.linalg import cholesky, solve_triangular
 
+from om.compiling import compiled
 from om.likelihood import objective
 from om.problem import Problem
 from om.settings import Uncertainty
 
 LARGEST_R_HAT = 1.05
-TARGET_ACCEPTANCE = 0.8
+TARGET_ACCEPTANCE = 0.9  # At the usual 0.8, some trajectories diverge.
 
 
 class Chain(NamedTuple):
@@ -36,21 +39,36 @@ def hessian_draws(model: xr.Dataset, draws: int, seed: int) -> np.ndarray:
 
 def run_chain(model: xr.Dataset, problem: Problem, settings: Uncertainty, number: int) -> Chain:
     """NUTS in coordinates whitened by the Hessian, which is to take that as the mass matrix."""
-    from numpyro.infer import MCMC, NUTS  # slow to import, and seldom needed
+    estimate, root = model["estimate"].values, covariance_root(model)
+    key = jax.random.fold_in(jax.random.PRNGKey(settings.seed), number)
+    sample = compiled(partial(_sample, warmup=settings.warmup, samples=settings.samples))
+    position, diverging, steps = (
+        np.asarray(part)[settings.warmup :] for part in sample(problem, estimate, root, key)
+    )
+    return Chain(estimate + position @ root.T, int(diverging.sum()), int(steps.sum()))
 
-    estimate, root, problem = model["estimate"].values, covariance_root(model), jax.device_put(problem)
-    kernel = NUTS(
-        potential_fn=lambda position: objective(estimate + root @ position, problem)[0],
+
+def _sample(problem: Problem, estimate: Array, root: Array, key: Array, *, warmup: int, samples: int) -> Any:
+    """As one function, since numpyro's own driver would compile the model several times."""
+    from numpyro.infer.hmc import hmc  # slow to import, and seldom needed
+
+    start, advance = hmc(lambda position: objective(estimate + root @ position, problem)[0], algo="NUTS")
+    start_key, key = jax.random.split(key)
+    state = start(
+        jax.random.normal(start_key, estimate.shape),
+        warmup,
         step_size=0.1,
         adapt_mass_matrix=False,
         target_accept_prob=TARGET_ACCEPTANCE,
+        trajectory_length=None,
+        rng_key=key,
     )
-    sampler = MCMC(kernel, num_warmup=settings.warmup, num_samples=settings.samples, progress_bar=False)
-    start_key, key = jax.random.split(jax.random.fold_in(jax.random.PRNGKey(settings.seed), number))
-    sampler.run(key, init_params=jax.random.normal(start_key, estimate.shape), extra_fields=["num_steps"])
-    extra = jax.device_get(sampler.get_extra_fields())
-    samples = estimate + np.asarray(sampler.get_samples()) @ root.T
-    return Chain(samples, int(extra["diverging"].sum()), int(extra["num_steps"].sum()))
+
+    def step(state: Any, _: None) -> tuple[Any, Any]:
+        state = advance(state)
+        return state, (state.z, state.diverging, state.num_steps)
+
+    return jax.lax.scan(step, state, length=warmup + samples)[1]
 
 
 def pool_chains(chains: Sequence[Chain], draws: int) -> tuple[np.ndarray, dict[str, Any], list[str]]:

@@ -121,7 +121,7 @@ def test_recruitment_error_estimated_from_the_fit(condition):
     model.maturity.values[:] = model.age.values == 1
     model.future_unfished_ssb.values[:] = 1e-3
     model.ssb_per_recruit.values[:] /= 1000
-    log_recruits = np.log(decisions(model, study, 400, all_replicates=True)[1].ssb[:, 10:])
+    log_recruits = np.log(decisions(model, study, 2000, all_replicates=True)[1].ssb[:, 10:])
     np.testing.assert_allclose(log_recruits.std(axis=(0, 1)), model.recruitment_residual_sd, rtol=0.05)
     lagged = [
         np.corrcoef(one[:, 1:].ravel(), one[:, :-1].ravel())[0, 1] for one in log_recruits.transpose(2, 0, 1)
