@@ -27,7 +27,7 @@ def hardware() -> str:
 @click.argument("data", type=click.Path(exists=True, path_type=Path), default="data/example")
 @click.option("--keep", type=click.Path(path_type=Path), help="A new folder to work in, which is kept.")
 def main(data: Path, keep: Path | None) -> None:
-    """Time the commands and their kernels on DATA. It takes about a quarter of an hour on two cores."""
+    """Time the commands and their kernels on DATA. It takes about seven minutes on two cores."""
     with TemporaryDirectory() as scratch:
         folder = keep or Path(scratch)
         # An empty cache of compiled code makes the first run cold.

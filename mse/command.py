@@ -1,5 +1,6 @@
 """The `bluefin` command: its options, and its exit status."""
 
+import gc
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -62,6 +63,8 @@ def work_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _do(module: str, job: str, **options: Any) -> None:
+    # Importing and reading make many lasting objects, and searching them for cycles takes seconds.
+    gc.set_threshold(50_000)
     try:
         # Imported here, so that --help does not wait for JAX.
         from mp.decision import ProcedureError
