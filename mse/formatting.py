@@ -47,6 +47,10 @@ def error(value: float, units: str) -> str:
     )
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def share(fraction: float) -> str:
     """A rare event must not read as one that never happens."""
     return "<0.1%" if 0 < fraction < 0.001 else f"{fraction:.1%}"

@@ -113,11 +113,10 @@ def _what_was_run(digest: Digest) -> list[Block]:
     return [
         Text(
             f"bluefin-mse {results.attrs['package_version']}, with seed {settings['run']['seed']}: "
-            f"{results.sizes['trial']} trials of "
-            f"{results.sizes['replicate']} replicates. The data "
+            f"{formatting.counted(results.sizes['trial'], 'trial')} of "
+            f"{formatting.counted(results.sizes['replicate'], 'replicate')}. The data "
             f"({results.attrs.get('data_name') or 'given in Python'}) cover {years[0]}-{years[-1]}, and have "
-            "the "
-            f"hash {results.attrs['data_hash']}."
+            f"the hash {results.attrs['data_hash']}."
         ),
         *(Text(message, "alert") for message in failures(results)),
         *_shortfall(digest, next(iter(digest.views))),

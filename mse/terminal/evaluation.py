@@ -53,7 +53,7 @@ def show_fits(models: Mapping[str, xr.Dataset], already_said: Sequence[str]) -> 
 
 def show_statistics(results: xr.Dataset, summary: xr.Dataset) -> None:
     extent = (
-        f"{results.sizes['replicate']} replicates, "
+        f"{formatting.counted(results.sizes['replicate'], 'replicate')}, "
         f"{results.attrs['first_tac_year']}-{results['year'].values[-1]}"
     )
     if POOLED in summary["trial"]:
