@@ -80,9 +80,8 @@ def catch_years(table: Table, year: np.ndarray, tonnes: np.ndarray, findings: Fi
     beside = np.maximum(np.append(annual[1:], 0), np.append(0, annual[:-1]))
     for at in np.flatnonzero((annual > SPIKE * beside) & (beside > 0)):
         findings.notices.append(
-            f"{table.name}: the catch of {years[at]}, {annual[at]:,.0f} t, is over {SPIKE} times that of the "
-            "years "
-            "beside it. Check that none of it is in kilograms."
+            f"{table.name}: the catch of {years[at]}, {annual[at]:,.0f} t, is over {SPIKE} times that of "
+            "the years beside it. Check that none of it is in kilograms."
         )
     return years
 

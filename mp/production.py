@@ -55,9 +55,8 @@ def fit_production(catch: np.ndarray, indices: np.ndarray, later_catch: np.ndarr
         return (squares - (totals**2 / points).sum(axis=-2)) / INDEX_LOG_SD**2
 
     def at_rate(deviations: np.ndarray) -> np.ndarray:
-        growth_rate = np.minimum(
-            GROWTH_RATE * np.exp(GROWTH_RATE_LOG_SD * deviations), 1
-        )  # or it would overshoot
+        # Faster growth would overshoot.
+        growth_rate = np.minimum(GROWTH_RATE * np.exp(GROWTH_RATE_LOG_SD * deviations), 1)
         edge = _least_capacity(growth_rate, by_year)
 
         def at_margin(log_margin: np.ndarray) -> np.ndarray:

@@ -126,8 +126,7 @@ def _first_year(year: int, given: int | None, results: xr.Dataset | None) -> tup
     if given is None and tested is None:
         notices.append(
             f"{year} is taken as the rule's first decision, which fixes its reference years. If it was "
-            "adopted "
-            "earlier, give that year as --first-year."
+            "adopted earlier, give that year as --first-year."
         )
     elif tested not in (None, first_year):
         notices.append(

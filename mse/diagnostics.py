@@ -41,8 +41,7 @@ def check_case(cases: list[Case], effort: Effort) -> Case:
     if any(stock.abundance for stock in case.hypotheses.values()):
         raise InputError(
             f"{case.trial.name} holds the last year's abundance, which a profile or a retrospective must "
-            "leave "
-            "free. Diagnose the trial that it is relative to."
+            "leave free. Diagnose the trial that it is relative to."
         )
     if min(effort[:3]) < 1 or case.observations.sizes["year"] - effort.peels < FEWEST_YEARS_LEFT:
         raise InputError(

@@ -213,7 +213,7 @@ def _chosen(
     ):
         notices.append(
             f"The last class is open, holds {share:.0%} of the fish above the cut-off, and is given a mean "
-            f"length of {last:g} cm. "
-            "Every estimate depends strongly on that: try other values of --last-class-length."
+            f"length of {last:g} cm. Every estimate depends strongly on that: try other values of "
+            "--last-class-length."
         )
     return fish, settings._replace(fleet=matches[0], cut_off=bound, last_class_length=last), notices

@@ -93,9 +93,8 @@ class Projection:
                 errors[piece] = outcome
             else:
                 store.put(self._keys[piece], outcome)
-        self._failed = {
-            piece[:2]: errors[piece] for piece in reversed(tasks) if piece in errors
-        }  # the first of each
+        # In reverse, so that the earliest failure of each trial and rule is kept.
+        self._failed = {piece[:2]: errors[piece] for piece in reversed(tasks) if piece in errors}
         self._note_failures()
 
     def in_memory(self) -> xr.Dataset:
@@ -196,8 +195,7 @@ def _project(procedure: Procedure | None, replicates: range, seed: int, world: W
     trajectories = run_loop(
         world, procedure.load(world.plan.regions) if procedure else None, replicates, seed
     )
-    if not all(
-        np.isfinite(values).all() for values in trajectories._replace(indices=np.zeros(0))
-    ):  # It may be missing.
+    # An index may be missing.
+    if not all(np.isfinite(values).all() for values in trajectories._replace(indices=np.zeros(0))):
         raise FloatingPointError("the projection gave values that are not finite")
     return trajectories

@@ -164,8 +164,7 @@ def _why_not(knob: Knob, region: str, value: float, at_cap: float, gap: float, t
         return f"the {region} TAC sits on its cap in {at_cap:.0%} of years. Try --lift-caps"
     return (
         f"no {knob.parameter} from {knob.low:g} to {knob.high:g} came nearer than {value:g}. The limits on "
-        "TAC change "
-        "or the state of the stock may rule it out; else try other --bounds, or more replicates"
+        "TAC change or the state of the stock may rule it out; else try other --bounds, or more replicates"
     )
 
 

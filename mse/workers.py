@@ -88,9 +88,8 @@ class Workers:
         client: Any = self._client
         awaited = {name for task in tasks.values() for name in task.after}
         futures: dict[Any, Any] = {}
-        waiting = dict.fromkeys(
-            [*known, *tasks], 0
-        )  # the longest line of tasks behind each, which goes first
+        # the longest line of tasks behind each, which goes first
+        waiting = dict.fromkeys([*known, *tasks], 0)
         for name, task in reversed(list(tasks.items())):
             for other in task.after:
                 waiting[other] = max(waiting[other], waiting[name] + 1)

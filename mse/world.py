@@ -40,9 +40,8 @@ class World:
     real_index: np.ndarray  # (series, year), NaN where there is no real value
     real_catch: np.ndarray  # (region, year)
     fishing_fleets: list[str]
-    real_lengths: dict[
-        tuple[str, str], np.ndarray
-    ]  # (year, length), by region and fleet; empty unless generated
+    # (year, length), by region and fleet; empty unless generated
+    real_lengths: dict[tuple[str, str], np.ndarray]
     length_classes: np.ndarray
 
     def for_replicates(self, replicates: range) -> "World":

@@ -42,8 +42,7 @@ def movement_design(is_open: np.ndarray, gravity: bool, class_of_age: np.ndarray
     ) > limits.ARRAY_CELLS and not gravity:
         raise InputError(
             f"so many moves would be estimated that they need {size:,} cells, and the limit is "
-            f"{limits.ARRAY_CELLS:,}. "
-            "Merge areas or subyears, or set conditioning.movement to 'gravity'."
+            f"{limits.ARRAY_CELLS:,}. Merge areas or subyears, or set conditioning.movement to 'gravity'."
         )
     effect = _gravity(is_open) if gravity else _one_for_each(is_open)
     classes, shared = class_of_age.max() + 1, effect.shape[-1]

@@ -193,10 +193,11 @@ def test_an_area_that_no_tag_enters_is_opened_where_it_has_data(small_data):
     data = small_data.copy(deep=True)
     data.tags.loc[{"area": "W.ATL", "to_area": "GOM"}] = 0
     is_open, notices = open_transitions(data)
+    # West, into GOM, in the subyear of its catch and survey
     assert is_open[1, :, 1, 0].tolist() == [
         False,
         True,
-    ]  # West, into GOM, in the subyear of its catch and survey
+    ]
     assert not is_open[0, :, :, 0].any()
     assert notices == [
         "No West tag enters GOM, but data show fish there, so the moves into it in Late are estimated too."

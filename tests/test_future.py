@@ -264,9 +264,8 @@ def test_a_minimum_size_spares_small_fish_from_its_year(condition):
         "observation.lengths = true\nprojection.minimum_size = { from_year = 2030, cm = { PS = 110 } }"
     )
     obs = decisions(condition(study), study)[0][-1]
-    seine, longline = (
-        obs.lengths["East"][fleet][:, :3].sum(axis=1) for fleet in ["PS", "LL"]
-    )  # under 100 cm
+    # under 100 cm
+    seine, longline = (obs.lengths["East"][fleet][:, :3].sum(axis=1) for fleet in ["PS", "LL"])
     assert (seine[obs.years < 2030] > 0).all()
     assert (seine[obs.years >= 2030] == 0).all()
     assert longline[obs.years >= 2030].sum() > 0

@@ -213,9 +213,8 @@ def test_the_loop_replays_the_assessments_last_year(east_only):
     before, tonnes = fit.sel(year=2012), tables.catch[-1].sum().item()
     model.survivors.values[:] = before.numbers * np.exp(-before.f_at_age - fit.natural_mortality)
     model.future_unfished_ssb.values[:] = 1e-6
-    model.future_unfished_recruitment.values[:] = (
-        fit.recruitment[-1] * 0.78 / 0.784
-    )  # where the curve levels off
+    # where the curve levels off
+    model.future_unfished_recruitment.values[:] = fit.recruitment[-1] * 0.78 / 0.784
     study = study_of(
         "projection = "
         f"{{ recruitment_sd = 0, allocation_years = [2013], interim_tac = {tonnes} }}\n"

@@ -166,8 +166,7 @@ class Catalogue:
             if all(path in given or (*path[:-1], ALL) in given for given in later):
                 raise InputError(
                     f"The study's {'.'.join(path)} would be ignored, as every trial sets its own. Put it in "
-                    "a "
-                    "trial or a robustness variant, or leave the factor that sets it out of grid.factors."
+                    "a trial or a robustness variant, or leave the factor that sets it out of grid.factors."
                 )
 
 

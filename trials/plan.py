@@ -140,8 +140,7 @@ def _limits(management: Management, series: dict[str, list[str]]) -> Limits:
         ):
             raise InputError(
                 f"the deeper cut for {region} needs a management.cut_threshold, a management.deeper_cut "
-                "above "
-                "the maximum_change, and an index in management.series. Give all three, or neither of the "
-                "first two."
+                "above the maximum_change, and an index in management.series. Give all three, or neither of "
+                "the first two."
             )
     return limits

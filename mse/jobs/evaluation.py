@@ -83,9 +83,8 @@ def run(
     procedures = resolve_procedures(study.run.mp, study)
     inputs = read_inputs(data, study)
     inputs.check(procedures)
-    if (
-        earlier := storage.load_if_present(out / "results.nc", lazily=True)
-    ) is not None:  # refuses a newer format
+    # Opening it refuses a newer format, which this run would overwrite.
+    if (earlier := storage.load_if_present(out / "results.nc", lazily=True)) is not None:
         earlier.close()
     with working(inputs, out, workers, scheduler) as pool:
         models = condition_trials(inputs.observations, inputs.cases, out, pool)

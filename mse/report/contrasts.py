@@ -57,8 +57,7 @@ def trade_off(digest: Digest, view: str) -> Figure:
             )
     caption = (
         "Up and to the right is better. Lines span 5-95% of catch. Dashes mark the levels that ICCAT has "
-        "aimed at: "
-        "a 60% chance of a healthy stock, and a lowest status of 0.4."
+        "aimed at: a 60% chance of a healthy stock, and a lowest status of 0.4."
     )
     return Figure(f"Catch against safety: {digest.label(view)}", caption, panels, keys)
 

@@ -73,10 +73,8 @@ def _profile(found: xr.Dataset) -> Figure:
     ]
     caption = (
         "Each stock is held at a size, and all else refitted. A size fits about as well as the best while "
-        "the total is "
-        "under the dashed line. Sources that slope opposite ways disagree, and a steep line for the priors "
-        "or recruitment "
-        "means that assumptions set the scale, rather than data."
+        "the total is under the dashed line. Sources that slope opposite ways disagree, and a steep line "
+        "for the priors or recruitment means that assumptions set the scale, rather than data."
     )
     return Figure("Likelihood profile, by data source", caption, panels, list(legend.values()))
 
@@ -104,8 +102,7 @@ def _retrospective(found: xr.Dataset) -> Figure:
         )
     caption = (
         "Refits without the last years' data. Mohn's rho is their mean relative error in their own last "
-        "year: above zero, "
-        "each new year of data has lowered the estimates. Undated tag transitions stay in."
+        "year: above zero, each new year of data has lowered the estimates. Undated tag transitions stay in."
     )
     legend = [Key("all data", INK), *(Key(f"to {years[-1] - 1 - peel}", colour(peel)) for peel in peels)]
     return Figure("Retrospective", caption, panels, legend)

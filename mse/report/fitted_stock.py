@@ -94,9 +94,8 @@ def selectivity(model: xr.Dataset) -> Figure:
 
 def distribution(model: xr.Dataset) -> list[Figure]:
     stocks, areas, subyears = (schema.labels(model, name) for name in ["stock", "area", "subyear"])
-    biomass = (model["numbers"].values * model["weight"].values[:, :, None]).sum(
-        axis=-1
-    )  # (year, subyear, stock, area)
+    # (year, subyear, stock, area)
+    biomass = (model["numbers"].values * model["weight"].values[:, :, None]).sum(axis=-1)
     recent, tints = (
         biomass[-RECENT_YEARS:].mean(axis=0),
         [colour(at) for at in range(len(areas) + len(stocks))],

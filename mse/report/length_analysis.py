@@ -33,9 +33,8 @@ def _with_interval(found: xr.Dataset, name: str, style: str) -> list[str]:
 def length_tables(found: xr.Dataset) -> list[Table]:
     columns = [_with_interval(found, name, style) for name, (_, style) in ESTIMATES.items()]
     caption = (
-        f"Powell-Wetherall estimates for {found.attrs['fleet']} from {found.attrs['cut_off']:g} cm, with 95% "
-        "bootstrap intervals. "
-        "There is no interval where over 2.5% of resamples give no estimate."
+        f"Powell-Wetherall estimates for {found.attrs['fleet']} from {found.attrs['cut_off']:g} cm, with "
+        "95% bootstrap intervals. There is no interval where over 2.5% of resamples give no estimate."
     )
     tables = [
         plain_table(

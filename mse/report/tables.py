@@ -73,8 +73,7 @@ def comparison(digest: Digest, view: str) -> Table:
                 )
     caption = (
         f"{digest.label(view)}. Each cell gives the median, and the range that holds 90% of outcomes "
-        "(5-95%). Darker is "
-        "better, within one row and one side. Catch is by region, and the rest by stock."
+        "(5-95%). Darker is better, within one row and one side. Catch is by region, and the rest by stock."
     )
     return Table(caption, _side_by_side(digest, view), rows, "comparison")
 
@@ -161,7 +160,6 @@ def monte_carlo_error(digest: Digest) -> Table:
     ]
     caption = (
         f"Monte Carlo error of the headline figures ({digest.label(view)}): the standard error from "
-        "resampling the "
-        "replicates. Another seed would seldom move a figure by more than three times this."
+        "resampling the replicates. Another seed would seldom move a figure by more than three times this."
     )
     return Table(caption, [headings], rows, "plain")

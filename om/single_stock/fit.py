@@ -107,8 +107,7 @@ def assess(tables: xr.Dataset, settings: Assessment, *, profile: bool = True) ->
     if run.ssb[0] > MOST_AT_START * ksp:
         notices.append(
             f"The first year's spawning biomass is {run.ssb[0] / ksp:.1f} times the unfished level, so do "
-            "not "
-            "trust the early years."
+            "not trust the early years."
         )
     coordinates = {
         "model_age": np.arange(1, settings.oldest_age + 1),

@@ -27,8 +27,8 @@ def as_observations(tables: xr.Dataset, settings: Assessment) -> xr.Dataset:
     ):
         raise InputError(
             "the closed loop takes catch by Baranov's equation, with a Beverton-Holt curve and selectivity "
-            "by "
-            "length, which this assessment does not. Set assessment.model to 'specification', or remove it."
+            "by length, which this assessment does not. Set assessment.model to 'specification', or remove "
+            "it."
         )
     ages, catch, notices = (
         np.arange(1, settings.oldest_age + 1),

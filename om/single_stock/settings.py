@@ -86,9 +86,8 @@ def completed(given: Assessment, fleets: list[str]) -> Assessment:
     """The named model, with what `given` states on top. Of its fleets, those that the data have."""
     preset, stated = published(given.model), given.model_dump(exclude_unset=True)
     usual = {name: fleet for name, fleet in preset.pop("fleets").items() if name in fleets}
-    if (
-        given.composition != preset.get("composition", "lengths") and "composition" in stated
-    ):  # Its classes are of the other kind.
+    # Its classes are of the other kind.
+    if given.composition != preset.get("composition", "lengths") and "composition" in stated:
         usual = {
             name: {key: value for key, value in fleet.items() if key not in {"minus", "plus"}}
             for name, fleet in usual.items()
