@@ -68,7 +68,7 @@ def test_gedamke_hoenig_finds_a_change_that_the_equilibrium_method_lags(tmp_path
 def test_lengths_that_give_no_line_give_a_message_and_no_number(tmp_path, fish, message):
     done, found = analyse(tmp_path, {2000: fish}, "--cut-off", 100)
     assert (done.exit_code, message in done.stderr) == (1, True)
-    assert found[["linf", "z", "z_over_k", "z_lower"]].to_array().isnull().all()
+    assert found[["linf", "z", "z_over_k", "z_lower"]].to_dataarray().isnull().all()
     assert analyse(tmp_path, {2000: fish}, "--cut-off", 290)[0].exit_code == 2
 
 

@@ -92,7 +92,7 @@ def test_chances_worked_on_paper():
     summary = summarise(results_of(np.ones((10, 31)), status=status, pressure=pressure))
     chances = summary.sel(trial="all", mp="rule", applies_to="Fish", statistic=["PGK", "POF", "PNRK"])
     assert chances["mean"].values == pytest.approx([0.4, 0.4, 0.9])
-    assert chances[["p5", "p15", "p50", "p95"]].to_array().isnull().all()
+    assert chances[["p5", "p15", "p50", "p95"]].to_dataarray().isnull().all()
 
 
 def test_percentiles_by_trial_and_pooled():
