@@ -123,12 +123,12 @@ def _polish(
         value, gradient, *_ = function(point)
         return Optimum(point, float(value), np.asarray(gradient), hessian, steps, sensitivity)
 
-    best = at(estimate)
+    best = last = at(estimate)
     for _ in range(NEWTON_STEPS if best.least_eigenvalue > 0 else 0):
-        point = best.estimate - np.linalg.solve(hessian, best.gradient)
-        if best.max_gradient < GRADIENT_GOAL or np.abs(point - estimate).max() > LONGEST_NEWTON_STEP:
+        point = last.estimate - np.linalg.solve(hessian, last.gradient)
+        if best.max_gradient < GRADIENT_GOAL or not np.abs(point - estimate).max() <= LONGEST_NEWTON_STEP:
             break
-        if not (candidate := at(point)).max_gradient < best.max_gradient:
-            break
-        best = candidate
+        # A step along a curved valley can raise the gradient across it, which the next step removes.
+        if (last := at(point)).max_gradient < best.max_gradient:
+            best = last
     return best

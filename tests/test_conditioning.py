@@ -213,6 +213,20 @@ def test_an_area_that_no_tag_leaves_does_not_trap_fish():
     assert any("No East tag leaves E.MED" in notice for notice in notices)
 
 
+def test_the_optimiser_follows_a_curved_valley_when_rounding_hides_the_descent():
+    # From (x, x^2), Newton's step lands at (0, -x^2), where the gradient is 0.004 in place of 0.002.
+    start = np.array([2e-3, 4e-6])
+
+    def function(point):
+        x, across = point[0], point[1] - point[0] ** 2
+        rounding = 1e-5 * (point != start).any()
+        return x**2 / 2 + 500 * across**2 + rounding, np.array([x - 2000 * x * across, 1000 * across])
+
+    optimum = minimise(function, start, None, 2000)
+    assert not optimum.faults
+    np.testing.assert_allclose(optimum.estimate, 0, atol=1e-5)
+
+
 def test_the_optimiser_finds_the_bottom_of_a_badly_scaled_valley():
     scale, bottom = np.logspace(-1, 5, 30), np.linspace(-2, 2, 30)
 
