@@ -172,7 +172,7 @@ def panel(
         for one in layers
     ]
     return {
-        "title": {"text": title, "subtitle": note},
+        "title": {"text": title, "subtitle": note.split("\n")},
         "height": height,
         "layer": drawn,
         "usermeta": {"procedure": procedure},

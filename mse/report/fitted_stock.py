@@ -60,7 +60,7 @@ def stock_recruitment(model: xr.Dataset) -> Figure:
                 line(grid, np.asarray(expected) / 1000, colour(number)),
             ]
             periods.append(f"{years[rows][0]}-{years[rows][-1]}")
-        note = f"Regimes {', '.join(periods)}; unfished spawners now {curves.unfished_ssb[-1, at]:,.0f} t"
+        note = f"Regimes {', '.join(periods)}\nUnfished spawners now {curves.unfished_ssb[-1, at]:,.0f} t"
         panels.append(
             panel(
                 stock,
