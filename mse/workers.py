@@ -97,10 +97,12 @@ class Workers:
             # Scattered data would be lost with the worker that holds them, and a task is just run again.
             warnings.filterwarnings("ignore", "Sending large graph")
             given = {name: Task(_same, (value,)) for name, value in known.items() if name in awaited}
-            for name, task in (given | dict(tasks)).items():
+            for position, (name, task) in enumerate((given | dict(tasks)).items()):
                 earlier = [futures[other] for other in task.after]
+                # Ties go in the order listed, where dask would break them by chance.
+                priority = waiting[name] - position / len(waiting)
                 # The task goes whole, as dask would search its arguments and rebuild them.
-                futures[name] = client.submit(_Call(task), *earlier, pure=False, priority=waiting[name])
+                futures[name] = client.submit(_Call(task), *earlier, pure=False, priority=priority)
         names = {futures[name].key: name for name in tasks}
         finishing = as_completed([futures.pop(name) for name in tasks], loop=client.loop)
         # Nothing else holds a future now, so a worker frees each result once it is fetched.

@@ -117,6 +117,8 @@ def test_a_worker_killed_mid_run_costs_time_only(options, expected, out, tmp_pat
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill"])
 def test_a_stopped_run_leaves_no_worker_and_resumes(options, expected, out, tmp_path, monkeypatch, stop):
     (trap := tmp_path / "trap").write_text("wait")
+    # Tests started in a shell's background ignore Ctrl-C, and the run would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with started(
         PROGRAMS / "bluefin",
         *options,
