@@ -87,7 +87,8 @@ def pool_chains(chains: Sequence[Chain], draws: int) -> tuple[np.ndarray, dict[s
     faults = []
     if not r_hat <= LARGEST_R_HAT:
         faults.append(
-            f"the largest R-hat is {r_hat:.3g}, over {LARGEST_R_HAT}; raise uncertainty.samples and warmup"
+            f"the largest R-hat is {r_hat:.3g}, over {LARGEST_R_HAT}; raise uncertainty.samples and warmup, "
+            "and if it stays high, the data may leave some parameter open"
         )
     chain, order = np.arange(draws) % len(chains), np.arange(draws) // len(chains)
     return samples[chain, order * samples.shape[1] // (order[-1] + 1)], diagnostics, faults
