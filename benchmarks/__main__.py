@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import click
 
 from benchmarks.commands import command_rows
-from mse.cluster import ONE_THREAD, available_cores
+from mse.runtime.cluster import ONE_THREAD, available_cores
 
 
 def hardware() -> str:

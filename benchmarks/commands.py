@@ -48,7 +48,7 @@ def measure(*arguments: object, out: Path | None = None) -> Usage:
                     max(total, process.memory_info().rss + sum(children)),
                 )
                 stored |= (
-                    {path: path.stat().st_mtime for path in out.glob("cache/piece-*") if path not in stored}
+                    {path: path.stat().st_mtime for path in out.glob("cache/block-*") if path not in stored}
                     if out
                     else {}
                 )

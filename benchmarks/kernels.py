@@ -13,14 +13,14 @@ import numpy as np
 
 import mp
 import mse
-from mse.compiled import keep_compiled_code
-from mse.loop import run_loop
-from mse.setups import set_up
-from om.compiling import compiled
-from om.draws import problem_of
-from om.likelihood import evaluate, objective, objective_and_gradient
-from om.parameters import flatten, unflatten
-from trials.case import make_cases
+from mse.evaluation.preparation import prepare_trials
+from mse.loop.closed_loop import run_loop
+from mse.runtime.compiled import keep_compiled_code
+from om.estimation.objective import evaluate, objective, objective_and_gradient
+from om.estimation.parameters import flatten, unflatten
+from om.future.draws import problem_of
+from om.population.compiling import compiled
+from trials.specification import specify_trials
 
 REPLICATES = 200
 
@@ -36,16 +36,16 @@ def medians(functions: dict[str, Callable[[], Any]], repeats: int) -> dict[str, 
     return {name: float(np.median(each[1:])) for name, each in times.items()}
 
 
-def numpy_years(world: Any, model: Any) -> None:
+def numpy_years(simulation: Any, model: Any) -> None:
     """The same years in plain vectorised NumPy: move, age, solve for F to 0.02%, survive, and observe."""
-    future = jax.tree.map(lambda values: values[0], next(iter(world.draws.futures.values())))
-    numbers = np.repeat(world.draws.state.survivors, REPLICATES, axis=0)
-    recruits = world.draws.regimes.curve.unfished_recruitment[0, 0, :, None] * future.recruit_share
-    allocation = next(iter(world.plan.periods.values())).allocation
+    future = jax.tree.map(lambda values: values[0], next(iter(simulation.draws.futures.values())))
+    numbers = np.repeat(simulation.draws.state.survivors, REPLICATES, axis=0)
+    recruits = simulation.draws.regimes.curve.unfished_recruitment[0, 0, :, None] * future.recruit_share
+    allocation = next(iter(simulation.scenario.periods.values())).allocation
     fleets = allocation.any(axis=(0, 1, 2))
-    catches = np.tensordot(world.plan.interim_tac, allocation[..., fleets], axes=1)
+    catches = np.tensordot(simulation.scenario.interim_tac, allocation[..., fleets], axes=1)
     at_age = np.einsum("fl,msal->mfsa", model["selectivity"].values[fleets], model["length_given_age"].values)
-    for _ in world.plan.years:
+    for _ in simulation.scenario.years:
         each = zip(*future.population, at_age, catches, future.index_strata.swapaxes(0, 1), strict=True)
         for spawning, mortality, weight, movement, selectivity, catch, strata in each:
             numbers = np.einsum("nska,skr->nsra", numbers, movement[..., 0], optimize=True)
@@ -71,9 +71,9 @@ def main(data: str, out: str) -> list[tuple[str, str, str]]:
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     keep_compiled_code()
     models, study = mse.load_models(out), mse.load_study(data=data)
-    model, [case] = models["1-A-I"], make_cases(study, mse.load_data(data), ["1-A-I"])
+    model, [specification] = models["1-A-I"], specify_trials(study, mse.load_data(data), ["1-A-I"])
     problem, estimate = (
-        jax.device_put(problem_of(model, case.hypotheses, case.fit.conditioning)),
+        jax.device_put(problem_of(model, specification.hypotheses, specification.fit.conditioning)),
         model["estimate"].values,
     )
 
@@ -98,17 +98,19 @@ def main(data: str, out: str) -> list[tuple[str, str, str]]:
         },
         40,
     )
-    [setup] = set_up({"1-A-I": model}, study, [])
-    world: Any = setup.world
+    [prepared] = prepare_trials({"1-A-I": model}, study, [])
+    simulation: Any = prepared.simulation
     loop = medians(
         {
-            "rule": lambda: run_loop(world, mp.index_ratio, range(REPLICATES), 1),
-            "none": lambda: run_loop(world, None, range(REPLICATES), 1),
-            "numpy": lambda: numpy_years(world, model),
+            "rule": lambda: run_loop(simulation, mp.index_ratio, range(REPLICATES), 1),
+            "none": lambda: run_loop(simulation, None, range(REPLICATES), 1),
+            "numpy": lambda: numpy_years(simulation, model),
         },
         5,
     )
-    micro = {name: 1e6 * seconds / REPLICATES / len(setup.plan.years) for name, seconds in loop.items()}
+    micro = {
+        name: 1e6 * seconds / REPLICATES / len(prepared.scenario.years) for name, seconds in loop.items()
+    }
     steps = {one["estimate"].values.tobytes(): one.attrs["steps"] for one in models.values()}
     return [
         (

@@ -15,22 +15,23 @@ from data.errors import InputError
 from data.read import EXAMPLE, read_observations
 from data.single_stock import PUBLISHED, read_single_stock
 from mp.decision import ProcedureError as ProcedureError
-from mse import advice, storage
-from mse.assessment import assess_tables, checked_settings, chosen_model
-from mse.conditioning import condition_trials
-from mse.folder import claimed
-from mse.messages import FailureWarning as FailureWarning
-from mse.messages import failures, fit_failure, warn_of
-from mse.procedures import Named, resolve_procedures
-from mse.projecting import Projection, Store
-from mse.report.figures import plot as plot
-from mse.setups import set_up
-from mse.summary import summarise as summarise
-from mse.targets import parse_targets
-from mse.tuning import missed_targets, tune_procedure
-from mse.workers import Workers
+from mse.analyses.assessment import assess_tables, checked_settings, chosen_model
+from mse.decisions import advice
+from mse.decisions.targets import parse_targets
+from mse.decisions.tuning import missed_targets, tune_procedure
+from mse.evaluation.conditioning import condition_trials
+from mse.evaluation.messages import FailureWarning as FailureWarning
+from mse.evaluation.messages import failures, fit_failure, warn_of
+from mse.evaluation.preparation import prepare_trials
+from mse.evaluation.procedures import Named, resolve_procedures
+from mse.evaluation.projecting import Evaluation, Store
+from mse.evaluation.summary import summarise as summarise
+from mse.report.performance.figures import plot as plot
+from mse.runtime import storage
+from mse.runtime.folder import claimed
+from mse.runtime.workers import Workers
 from om.single_stock.settings import edition
-from trials.case import make_cases
+from trials.specification import specify_trials
 from trials.study import Study, read_study, validated
 
 if TYPE_CHECKING:
@@ -84,9 +85,9 @@ def condition(
 ) -> dict[str, xr.Dataset]:
     """Fit operating models, by trial name. With `out`, they are stored in and reused from that folder."""
     study = study.with_options(trials=[trials] if isinstance(trials, str) else trials)
-    cases, folder = make_cases(study, data, study.run.trials), None if out is None else Path(out)
+    specifications, folder = specify_trials(study, data, study.run.trials), None if out is None else Path(out)
     with Workers(workers) as pool, claimed(folder) if folder else nullcontext():
-        models = condition_trials(data, cases, folder, pool)
+        models = condition_trials(data, specifications, folder, pool)
     warn_of(map(fit_failure, models.values()))
     return models
 
@@ -103,9 +104,9 @@ def project(
     """Run the closed loop. A dict of procedures gives them their labels."""
     study = study.with_options(replicates=replicates, seed=seed)
     procedures = resolve_procedures(study.run.mp if mp is None else mp, study)
-    setups = set_up(models, study, procedures)
+    prepared_trials = prepare_trials(models, study, procedures)
     with Workers(workers) as pool:
-        results = Projection(setups, study, procedures, pool, Store()).in_memory()
+        results = Evaluation(prepared_trials, study, procedures, pool, Store()).in_memory()
     warn_of(failures(results))
     return results
 

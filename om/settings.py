@@ -169,3 +169,9 @@ class Uncertainty(Settings):
     chains: Annotated[StrictInt, Field(ge=2, le=64)] = 2
     warmup: Annotated[StrictInt, Field(ge=20)] = 150
     samples: Annotated[StrictInt, Field(ge=20)] = 500  # in each chain; the draws are spread over them
+
+
+Groups = dict[str, tuple[str, ...]]
+
+
+Off = Literal["none"]

@@ -11,12 +11,12 @@ from click.testing import CliRunner
 import mp
 import mse
 from data.write import write_observations
-from mse.cluster import ONE_THREAD
-from mse.command import main
+from mse.cli.command import main
+from mse.evaluation.preparation import prepare_trials
 from mse.example.draw import make_truth
-from mse.loop import run_loop
-from mse.setups import set_up
-from om.simulation import simulate
+from mse.loop.closed_loop import run_loop
+from mse.runtime.cluster import ONE_THREAD
+from om.estimation.simulation import simulate
 from trials.catalogue import Catalogue
 from trials.study import Study, validated
 
@@ -52,8 +52,8 @@ def decisions(model, study, replicates=1, **declared):
         seen.append(obs)
         return obs.tac
 
-    [setup] = set_up({model.trial: model}, study.with_options(replicates=replicates), [])
-    return seen, run_loop(setup.world, mp.procedure(**declared)(spy), range(replicates), 1)
+    [prepared] = prepare_trials({model.trial: model}, study.with_options(replicates=replicates), [])
+    return seen, run_loop(prepared.simulation, mp.procedure(**declared)(spy), range(replicates), 1)
 
 
 def shared(name):

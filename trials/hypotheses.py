@@ -8,7 +8,7 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError, suggest
-from om.future_recruitment import resolved, shifted_relationship
+from om.future.stock_recruitment import resolved, shifted_relationship
 from om.settings import Relationship, StockHypothesis
 from trials.settings import Assumptions
 

@@ -8,10 +8,10 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError, suggest
-from om.residuals import FEWEST_PAIRS
+from om.observations.residuals import FEWEST_PAIRS
 from trials import east_only
 from trials.by_name import for_each
-from trials.settings import Management, Observation
+from trials.settings import ManagementSettings, ObservationSettings
 
 # Section 7.I, under ICCAT's names.
 BASELINE_SERIES = {"West": ["JPN_LL_West2", "GOM_LAR_SUV"], "East": ["JPN_LL_NEAtl2", "MED_LAR_SUV"]}
@@ -34,7 +34,7 @@ class Monitoring:
     fish_measured: int
 
 
-def make_monitoring(settings: Observation, observations: xr.Dataset) -> Monitoring:
+def make_monitoring(settings: ObservationSettings, observations: xr.Dataset) -> Monitoring:
     series = schema.projected_series(observations)
 
     def each(name: str, default: object) -> list[Any]:
@@ -70,7 +70,7 @@ def make_monitoring(settings: Observation, observations: xr.Dataset) -> Monitori
     )
 
 
-def suggested_series(settings: Management, observations: xr.Dataset) -> dict[str, list[str]]:
+def suggested_series(settings: ManagementSettings, observations: xr.Dataset) -> dict[str, list[str]]:
     regions, generated = schema.labels(observations, "region"), schema.projected_series(observations)
     area_region = dict(
         zip(schema.labels(observations, "area"), schema.labels(observations, "region_of_area"), strict=True)

@@ -7,15 +7,15 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
-from om.life_history import class_midpoints
-from om.projection import Conditions
+from om.future.projection import Conditions
+from om.population.life_history import class_midpoints
 from trials.by_name import check_names, for_each
-from trials.settings import Allocation, Distribution, MinimumSize, Projection
+from trials.settings import Allocation, Distribution, MinimumSize, ProjectionSettings
 
 ALLOCATION_YEARS = 3
 
 
-def allocation_years(settings: Projection, catch: xr.DataArray) -> list[int]:
+def allocation_years(settings: ProjectionSettings, catch: xr.DataArray) -> list[int]:
     known, given = catch["year"].values.tolist(), settings.allocation_years
     years = known[-ALLOCATION_YEARS:] if given is None else list(given)
     if not years or not set(years) <= set(known) or len(set(years)) < len(years):
@@ -32,7 +32,7 @@ def allocation_years(settings: Projection, catch: xr.DataArray) -> list[int]:
 
 
 def make_periods(
-    settings: Projection, observations: xr.Dataset, allocated_as: list[int], years: np.ndarray
+    settings: ProjectionSettings, observations: xr.Dataset, allocated_as: list[int], years: np.ndarray
 ) -> dict[int, Conditions]:
     """The conditions from each year in which they change."""
     catch = observations["catch"].sel(year=allocated_as).values.sum(axis=0)

@@ -11,13 +11,13 @@ from data.errors import InputError
 from data.regroup.areas import draw_regions
 from mp.interface import DATA_LAG
 from mp.limits import Limits
-from om.projection import Conditions
+from om.future.projection import Conditions
 from om.settings import Shift
 from trials.by_name import for_each
 from trials.hypotheses import stock_hypotheses
 from trials.monitoring import Monitoring, make_monitoring, suggested_series
 from trials.periods import allocation_years, make_periods
-from trials.settings import Assumptions, Management, Projection
+from trials.settings import Assumptions, ManagementSettings, ProjectionSettings
 
 MANAGEMENT_YEARS = 30
 RECRUITMENT_SD = 0.5
@@ -30,7 +30,7 @@ BASELINE_LIMITS = {
 
 
 @dataclass(frozen=True)
-class Plan:
+class Scenario:
     years: np.ndarray  # from the year after the last catch to the end of management
     first_tac_year: int
     interval: int
@@ -50,7 +50,7 @@ class Plan:
     shifts: list[Shift | None]
 
 
-def make_plan(assumed: Assumptions, observations: xr.Dataset) -> Plan:
+def make_scenario(assumed: Assumptions, observations: xr.Dataset) -> Scenario:
     """Raises `InputError` for a setting that does not suit the data."""
     management, projection = assumed.management, assumed.projection
     observations = schema.with_regions(observations, _region_of_area(management, observations))
@@ -64,7 +64,7 @@ def make_plan(assumed: Assumptions, observations: xr.Dataset) -> Plan:
     def by_stock(name: str, default: float) -> list[Any]:
         return for_each(f"projection.{name}", getattr(projection, name), stocks, "stock", default)
 
-    return Plan(
+    return Scenario(
         years=years,
         first_tac_year=first_tac_year,
         interval=management.interval,
@@ -97,7 +97,7 @@ def make_plan(assumed: Assumptions, observations: xr.Dataset) -> Plan:
     )
 
 
-def _region_of_area(management: Management, observations: xr.Dataset) -> list[str]:
+def _region_of_area(management: ManagementSettings, observations: xr.Dataset) -> list[str]:
     usual = schema.labels(observations, "region_of_area")
     if management.regions == "none":
         return usual
@@ -107,7 +107,7 @@ def _region_of_area(management: Management, observations: xr.Dataset) -> list[st
         raise InputError(f"management.regions cannot apply: {error}") from None
 
 
-def _overcatch(projection: Projection, regions: list[str], last_catch: np.ndarray) -> np.ndarray:
+def _overcatch(projection: ProjectionSettings, regions: list[str], last_catch: np.ndarray) -> np.ndarray:
     if projection.overcatch == "none":
         return np.zeros(len(regions))
     share, tonnes = (
@@ -117,7 +117,7 @@ def _overcatch(projection: Projection, regions: list[str], last_catch: np.ndarra
     return share * last_catch + tonnes
 
 
-def _limits(management: Management, series: dict[str, list[str]]) -> Limits:
+def _limits(management: ManagementSettings, series: dict[str, list[str]]) -> Limits:
     regions = list(series)
     limits = Limits(
         *(

@@ -9,13 +9,16 @@ from om.settings import (
     Count,
     Estimated,
     Fraction,
+    Groups,
     NotNegative,
+    Off,
     Positive,
     Settings,
     StockHypothesis,
     Uncertainty,
     Whole,
 )
+from trials.restructure import StructureSettings
 
 ALL = "all"
 Value = TypeVar("Value")
@@ -24,22 +27,8 @@ ByName = Annotated[
     dict[str, Value],
     BeforeValidator(lambda given: given if isinstance(given, dict) else {ALL: given}),
 ]
-Groups = dict[str, tuple[str, ...]]
-Off = Literal["none"]
 Cap = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=True)]
 Correlation = Annotated[StrictFloat, Field(gt=-1, lt=1)]
-
-
-class Structure(Settings):
-    """Sections 1 and 3.III. A table maps each new name to the data's names that it takes in."""
-
-    areas: Groups | Literal["mast"] | Off = "none"
-    fleets: Groups | Literal["gear", "four"] | Off = "none"
-    selectivities: Groups | Literal["gear", "four", "fewer"] | Off = "none"
-    subyears: Groups | Literal["biannual"] | Off = "none"
-    stocks: dict[str, Groups] | Literal["three"] | Off = "none"
-    mixing: StrictBool = True
-    south_atlantic_share: Fraction = 0.0
 
 
 class Overcatch(Whole):
@@ -69,7 +58,7 @@ class Allocation(Change):
     shares: dict[str, dict[str, Fraction]]  # by region, then fleet
 
 
-class Projection(Settings):
+class ProjectionSettings(Settings):
     allocation_years: tuple[StrictInt, ...] | None = None  # the last three catch years
     interim_tac: ByName[NotNegative] = Field(default_factory=dict)  # by region; else the last catch
     recruitment_sd: ByName[NotNegative | Estimated] = Field(default_factory=dict)  # by stock
@@ -80,7 +69,7 @@ class Projection(Settings):
     allocation: Allocation | Off = "none"
 
 
-class Observation(Settings):
+class ObservationSettings(Settings):
     """Section 7. Tables are by series."""
 
     index_sd: ByName[NotNegative | Estimated] = Field(default_factory=dict)
@@ -95,7 +84,7 @@ class Observation(Settings):
     fish_measured: Count = 200
 
 
-class Management(Settings):
+class ManagementSettings(Settings):
     """Section 4. Tables are by region."""
 
     regions: Groups | Literal["three"] | Off = "none"
@@ -111,13 +100,13 @@ class Management(Settings):
 
 
 class Assumptions(Settings):
-    structure: Structure = Structure()
+    structure: StructureSettings = StructureSettings()
     stocks: dict[str, StockHypothesis] = Field(default_factory=dict)
     conditioning: Conditioning = Conditioning()
     uncertainty: Uncertainty = Uncertainty()
-    projection: Projection = Projection()
-    observation: Observation = Observation()
-    management: Management = Management()
+    projection: ProjectionSettings = ProjectionSettings()
+    observation: ObservationSettings = ObservationSettings()
+    management: ManagementSettings = ManagementSettings()
 
 
 def stated(settings: Settings, path: tuple[str, ...] = ()) -> dict[tuple[str, ...], Any]:

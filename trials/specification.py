@@ -9,27 +9,29 @@ from typing import Any
 import xarray as xr
 
 from data.errors import InputError
-from om.problem import build_problem
+from om.estimation.problem import build_problem
 from om.settings import Conditioning, StockHypothesis
 from om.single_stock.operating_model import STOCK, as_observations
 from om.single_stock.settings import Assessment
 from trials import east_only
 from trials.catalogue import Trial, catalogue_for
 from trials.hypotheses import check_hypothesis, check_model_settings, stock_hypotheses
-from trials.plan import Plan, make_plan
-from trials.restructure import restructure
-from trials.settings import Assumptions, Structure
+from trials.restructure import StructureSettings, restructure
+from trials.scenario import Scenario, make_scenario
+from trials.settings import Assumptions
 from trials.study import Study
 
 
 @dataclass(frozen=True)
-class Fit:
+class FitSpecification:
     """What a fit depends on, beside the data. Trials that differ only in their future share one."""
 
-    structure: Structure
+    structure: StructureSettings
     conditioning: Conditioning
     stocks: dict[str, StockHypothesis]
-    parent: "Fit | None" = None  # that it starts from; fixed, so no result depends on which trials run
+    parent: "FitSpecification | None" = (
+        None  # that it starts from; fixed, so no result depends on which trials run
+    )
 
     assessment: Assessment | None = None  # for the single-stock model, in place of the first two
 
@@ -42,22 +44,22 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Case:
+class TrialSpecification:
     trial: Trial
     assumed: Assumptions
     observations: xr.Dataset  # in the trial's structure
     hypotheses: dict[str, StockHypothesis]
-    fit: Fit
-    plan: Plan
+    fit: FitSpecification
+    scenario: Scenario
     notices: list[str]
-    index_sd_source: "Case | None"
+    index_sd_source: "TrialSpecification | None"
 
 
-def make_cases(study: Study, observations: xr.Dataset, names: Sequence[str]) -> list[Case]:
+def specify_trials(study: Study, observations: xr.Dataset, names: Sequence[str]) -> list[TrialSpecification]:
     """Raises `InputError`, with the trial's name, for a setting that does not suit the data."""
     if east_only.is_east_only(names) and not observations.attrs.get("single_stock"):
         raise InputError("The trials east-only need the single-stock tables, from mse.load_single_stock.")
-    maker = _CaseMaker(study, observations)
+    maker = _TrialSpecifier(study, observations)
     return [maker.make(trial, follow=True) for trial in maker.catalogue.select(names)]
 
 
@@ -75,14 +77,14 @@ def in_trial(name: str) -> Iterator[None]:
         raise InputError(f"In trial {name}, {error}") from None
 
 
-class _CaseMaker:
+class _TrialSpecifier:
     def __init__(self, study: Study, observations: xr.Dataset) -> None:
         self.catalogue = catalogue_for(study, observations)
         self._observations = observations
         self._first = self.catalogue.reference[0].assumptions
         self._restructured: dict[str, xr.Dataset] = {}
 
-    def make(self, trial: Trial, follow: bool) -> Case:
+    def make(self, trial: Trial, follow: bool) -> TrialSpecification:
         assumed = trial.assumptions
         if self._observations.attrs.get("single_stock"):
             return self._single_stock(trial, assumed)
@@ -98,12 +100,12 @@ class _CaseMaker:
             ]
             notices += check_model_settings(assumed, hypotheses, observations)
             notices += build_problem(observations, hypotheses, assumed.conditioning)[1]
-            plan, central = make_plan(assumed, observations), assumed.observation.index_sd_from
+            scenario, central = make_scenario(assumed, observations), assumed.observation.index_sd_from
             source = self.make(self.catalogue[central], follow=False) if central and follow else None
         fit = self._fit(assumed, hypotheses, observations)
-        return Case(trial, assumed, observations, hypotheses, fit, plan, notices, source)
+        return TrialSpecification(trial, assumed, observations, hypotheses, fit, scenario, notices, source)
 
-    def _single_stock(self, trial: Trial, assumed: Assumptions) -> Case:
+    def _single_stock(self, trial: Trial, assumed: Assumptions) -> TrialSpecification:
         with in_trial(trial.name):
             assessment = east_only.assessment_for_loop(self.catalogue.study.assessment, self._observations)
             observations = as_observations(self._observations, assessment)
@@ -113,13 +115,16 @@ class _CaseMaker:
                 raise InputError(
                     "observation.index_sd_from cannot apply, as these trials share one fit. Remove it."
                 )
-            notices, plan = check_hypothesis(STOCK, stock, observations), make_plan(assumed, observations)
-        fit = Fit(assumed.structure, settings, {STOCK: stock.past()}, assessment=assessment)
-        return Case(trial, assumed, observations, {STOCK: stock}, fit, plan, notices, None)
+            notices, scenario = (
+                check_hypothesis(STOCK, stock, observations),
+                make_scenario(assumed, observations),
+            )
+        fit = FitSpecification(assumed.structure, settings, {STOCK: stock.past()}, assessment=assessment)
+        return TrialSpecification(trial, assumed, observations, {STOCK: stock}, fit, scenario, notices, None)
 
     def _fit(
         self, assumed: Assumptions, hypotheses: dict[str, StockHypothesis], observations: xr.Dataset
-    ) -> Fit:
+    ) -> FitSpecification:
         """A held abundance starts from the free fit, and that from the first trial's hypotheses."""
         chain = [{name: stock.past() for name, stock in hypotheses.items()}]
         if self._first.structure.stocks in ("none", assumed.structure.stocks):
@@ -130,7 +135,7 @@ class _CaseMaker:
             chain += [_free(chain[0]), _free(first)]
         else:
             chain.append(_free(chain[0]))
-        fit = Fit(assumed.structure, assumed.conditioning, chain.pop())
+        fit = FitSpecification(assumed.structure, assumed.conditioning, chain.pop())
         for stocks in reversed(chain):
             if stocks != fit.stocks:
                 fit = replace(fit, stocks=stocks, parent=fit)

@@ -15,7 +15,7 @@ from trials.settings import Assumptions
 Model = TypeVar("Model", bound=BaseModel)
 
 
-class Run(Settings):
+class RunSettings(Settings):
     """Defaults for the command's options of the same names."""
 
     trials: tuple[str, ...] = ("reference",)
@@ -37,7 +37,7 @@ class OwnTrial(Variant):
     weight: NotNegative = 0.0  # above zero, it joins the reference set
 
 
-class Grid(Settings):
+class TrialGrid(Settings):
     factors: tuple[str, ...] | None = None  # the study's own, else the built-in ones
     base: str | None = None  # a built-in trial that the study's own factors vary
     weights: dict[str, dict[str, NotNegative]] = Field(default_factory=dict)  # by factor, then level
@@ -51,9 +51,9 @@ class NamedProcedure(Settings):
 
 
 class Study(Assumptions):
-    run: Run = Run()
+    run: RunSettings = RunSettings()
     assessment: Assessment = Assessment()
-    grid: Grid = Grid()
+    grid: TrialGrid = TrialGrid()
     factors: dict[str, dict[str, Level]] = Field(default_factory=dict)
     robustness: dict[str, Variant] = Field(default_factory=dict)
     trials: dict[str, OwnTrial] = Field(default_factory=dict)
@@ -62,7 +62,7 @@ class Study(Assumptions):
     def with_options(self, **options: Any) -> "Study":
         """This study with the run options that are not None."""
         given = {name: value for name, value in options.items() if value is not None}
-        return self.model_copy(update={"run": validated(Run, dict(self.run) | given, "Option ")})
+        return self.model_copy(update={"run": validated(RunSettings, dict(self.run) | given, "Option ")})
 
 
 def read_study(path: Path) -> Study:

@@ -5,8 +5,8 @@ import json
 import xarray as xr
 
 from data import schema
-from mse import storage
-from mse.compiled import keep_compiled_code
+from mse.runtime import storage
+from mse.runtime.compiled import keep_compiled_code
 from om.single_stock.fit import assess
 from om.single_stock.problem import build_problem
 from om.single_stock.settings import Assessment, completed

@@ -7,53 +7,55 @@ import numpy as np
 import xarray as xr
 
 from data.errors import InputError
-from mse import storage
-from mse.workers import Task, Workers
-from om import refits
-from om.draws import problem_of
-from om.optimiser import Z_95
-from om.refits import Refit
-from trials.case import Case
+from mse.runtime import storage
+from mse.runtime.workers import Task, Workers
+from om.estimation import refits
+from om.estimation.optimiser import Z_95
+from om.estimation.refits import Refit
+from om.future.draws import problem_of
+from trials.specification import TrialSpecification
 
 # Multiples of the last year's spawning biomass, in the order fitted: each starts from the one before it.
 PROFILE = [[0.8, 0.6, 0.45, 0.33], [1.3, 1.7, 2.3, 3.0]]
 FEWEST_YEARS_LEFT = 10
 
 
-class Effort(NamedTuple):
+class DiagnosticSettings(NamedTuple):
     peels: int = 5
     restarts: int = 6
     simulations: int = 20
     seed: int = 1
 
 
-def check_case(cases: list[Case], effort: Effort) -> Case:
-    if len(cases) != 1:
+def check_trial(specifications: list[TrialSpecification], effort: DiagnosticSettings) -> TrialSpecification:
+    if len(specifications) != 1:
         raise InputError(
-            f"Diagnostics are for one trial, and {len(cases)} are named. Give one, as in --trials "
-            f"{cases[0].trial.name}."
+            f"Diagnostics are for one trial, and {len(specifications)} are named. Give one, as in --trials "
+            f"{specifications[0].trial.name}."
         )
-    [case] = cases
-    if case.fit.assessment:
+    [specification] = specifications
+    if specification.fit.assessment:
         raise InputError(
             "These diagnostics are for the mixed-stock model. For one stock, use 'bluefin assess'."
         )
-    if any(stock.abundance for stock in case.hypotheses.values()):
+    if any(stock.abundance for stock in specification.hypotheses.values()):
         raise InputError(
-            f"{case.trial.name} holds the last year's abundance, which a profile or a retrospective must "
-            "leave free. Diagnose the trial that it is relative to."
+            f"{specification.trial.name} holds the last year's abundance, which a profile or a "
+            "retrospective must leave free. Diagnose the trial that it is relative to."
         )
-    if min(effort[:3]) < 1 or case.observations.sizes["year"] - effort.peels < FEWEST_YEARS_LEFT:
+    if min(effort[:3]) < 1 or specification.observations.sizes["year"] - effort.peels < FEWEST_YEARS_LEFT:
         raise InputError(
             f"Give 1 or more peels, restarts and simulations, and leave {FEWEST_YEARS_LEFT} years unpeeled."
         )
-    return case
+    return specification
 
 
-def diagnose(case: Case, model: xr.Dataset, effort: Effort, workers: Workers) -> xr.Dataset:
+def diagnose(
+    specification: TrialSpecification, model: xr.Dataset, effort: DiagnosticSettings, workers: Workers
+) -> xr.Dataset:
     """A refit that fails is kept and marked, and left out of every summary."""
-    settings = case.fit.conditioning
-    problem, steps = problem_of(model, case.hypotheses, settings), settings.maximum_steps
+    settings = specification.fit.conditioning
+    problem, steps = problem_of(model, specification.hypotheses, settings), settings.maximum_steps
     tasks: dict[Any, Task] = {
         "whole": Task(refits.refit, (problem, model["estimate"].values, model["hessian"].values, steps))
     }
@@ -72,7 +74,7 @@ def diagnose(case: Case, model: xr.Dataset, effort: Effort, workers: Workers) ->
     for number in range(effort.peels):
         tasks["peel", number] = Task(refits.peeled, (problem, steps, number + 1), ("whole",))
     for number in range(effort.simulations):
-        arguments = problem, case.observations, settings, (effort.seed, 1, number)
+        arguments = problem, specification.observations, settings, (effort.seed, 1, number)
         tasks["simulation", number] = Task(refits.self_tested, arguments, ("whole",))
     done = dict(workers.run("Refitting   ", tasks))
     if isinstance(whole := done["whole"], BaseException):
@@ -121,7 +123,7 @@ def diagnose(case: Case, model: xr.Dataset, effort: Effort, workers: Workers) ->
         coordinates,
         storage.provenance(stated, model.attrs["data_hash"], int(model.attrs["simulated"]))
         | {
-            "trial": case.trial.name,
+            "trial": specification.trial.name,
             "objective": model.attrs["objective"],
             "failed_refits": sum(not one.converged for one in done.values()),
             "errors": "\n".join(dict.fromkeys(errors)),

@@ -11,9 +11,9 @@ from data.errors import InputError, suggest
 from data.table import key
 from mp.gedamke_hoenig import gedamke_hoenig
 from mp.powell_wetherall import FEWEST_CLASSES, beverton_holt, mean_above, powell_wetherall
-from mse import storage
-from mse.streams import generator
-from om.life_history import class_midpoints
+from mse.loop.streams import generator
+from mse.runtime import storage
+from om.population.life_history import class_midpoints
 
 USUAL_FLEET = "longline"
 MOST_FAILED_RESAMPLES = 0.025  # With more, the interval would have lost one of its tails.

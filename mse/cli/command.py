@@ -68,9 +68,9 @@ def _do(module: str, job: str, **options: Any) -> None:
     try:
         # Imported here, so that --help does not wait for JAX.
         from mp.decision import ProcedureError
-        from mse.folder import WriteError
+        from mse.runtime.folder import WriteError
 
-        sys.exit(getattr(import_module(f"mse.jobs.{module}"), job)(**options))
+        sys.exit(getattr(import_module(f"mse.cli.jobs.{module}"), job)(**options))
     except KeyboardInterrupt:
         click.echo("Stopped. The same command carries on from what is finished.", err=True)
         sys.exit(INTERRUPTED)
@@ -107,7 +107,7 @@ def run(data: Path | None, study_file: Path | None, **options: Any) -> None:
 
     What --out already holds for the same inputs is reused.
     """
-    from mse import stamp
+    from mse.runtime import stamp
 
     inputs = stamp.inputs_of(data, study_file, options)
     if (printed := stamp.recall(options["out"], inputs)) is not None:

@@ -12,12 +12,12 @@ from data.errors import InputError
 from mp.decision import ProcedureError, Records, decision_steps
 from mp.indicators import REFERENCE_YEARS
 from mp.interface import DATA_LAG
-from mse import storage
-from mse.exceptional import check_observations
-from mse.procedures import Procedure, check_procedures, is_number
+from mse.decisions.exceptional import check_observations
+from mse.evaluation.procedures import Procedure, check_procedures, is_number
+from mse.runtime import storage
 from trials.by_name import check_names
-from trials.plan import Plan, make_plan
 from trials.restructure import restructure
+from trials.scenario import Scenario, make_scenario
 from trials.study import Study
 
 
@@ -43,13 +43,17 @@ def advise(
             f"at the latest, but the data have {first}-{last}. Add those years, or correct the year."
         )
     # What the study suggests follows from the data as they stood at the first decision, as in the trials.
-    plan = make_plan(study, observations.sel(year=slice(None, first_year - DATA_LAG)))
-    check_procedures([procedure], plan)
-    in_force = _in_force(tac, plan.regions)
-    observations = schema.with_regions(observations, plan.region_of_area)
-    records = _records(observations, plan, year, procedure.declared.needs_lengths or plan.monitoring.lengths)
+    scenario = make_scenario(study, observations.sel(year=slice(None, first_year - DATA_LAG)))
+    check_procedures([procedure], scenario)
+    in_force = _in_force(tac, scenario.regions)
+    observations = schema.with_regions(observations, scenario.region_of_area)
+    records = _records(
+        observations, scenario, year, procedure.declared.needs_lengths or scenario.monitoring.lengths
+    )
     try:
-        steps = decision_steps(procedure.load(plan.regions), records, year, in_force[None], plan.limits)
+        steps = decision_steps(
+            procedure.load(scenario.regions), records, year, in_force[None], scenario.limits
+        )
     except ProcedureError as error:
         raise ProcedureError(f"{procedure.label} failed: {error}") from None
 
@@ -66,12 +70,12 @@ def advise(
         notices.append(
             f"Data later than {year - DATA_LAG}, with {later} index values, are not shown to the rule."
         )
-    if (year - first_year) % plan.interval:
+    if (year - first_year) % scenario.interval:
         notices.append(
-            f"The study sets TACs every {plan.interval} years from {first_year}, and {year} is not one of "
-            "those years."
+            f"The study sets TACs every {scenario.interval} years from {first_year}, and {year} is not "
+            "one of those years."
         )
-    suggested = [(region, name) for region, names in plan.suggested_series.items() for name in names]
+    suggested = [(region, name) for region, names in scenario.suggested_series.items() for name in names]
     variables: dict[str, tuple[Any, Any, str]] = {
         "tac": ("region", after[-1], "t"),
         "tac_in_force": ("region", in_force, "t"),
@@ -87,7 +91,7 @@ def advise(
         "index": (["series", "year"], records.index[0], "1"),
         "suggested": (
             ["region", "series"],
-            [[(region, name) in suggested for name in records.series] for region in plan.regions],
+            [[(region, name) in suggested for name in records.series] for region in scenario.regions],
             "1",
         ),
         "note_region": ("note", np.array([str(note[0]) for note in notes], dtype=str), "1"),
@@ -95,11 +99,11 @@ def advise(
         "note_value": ("note", np.array([np.asarray(note[2]).item() for note in notes], dtype=float), "1"),
     } | {
         name: ("region", values, "1" if "cut" in name or name == "maximum_change" else "t")
-        for name, values in plan.limits._asdict().items()
+        for name, values in scenario.limits._asdict().items()
     }
     advice = xr.Dataset(
         {name: (axes, values, {"units": units}) for name, (axes, values, units) in variables.items()},
-        {"region": plan.regions, "step": list(steps), "series": records.series, "year": records.years},
+        {"region": scenario.regions, "step": list(steps), "series": records.series, "year": records.years},
     )
     if results is not None:
         checked, more = check_observations(observations, results, procedure)
@@ -146,17 +150,17 @@ def _in_force(tac: Mapping[str, float], regions: list[str]) -> np.ndarray:
     return np.array([tac[region] for region in regions], dtype=float)
 
 
-def _records(observations: xr.Dataset, plan: Plan, year: int, with_lengths: bool) -> Records:
+def _records(observations: xr.Dataset, scenario: Scenario, year: int, with_lengths: bool) -> Records:
     years = np.arange(observations["year"].values[0], year - DATA_LAG + 1)
     lengths = schema.lengths_by_region(observations, years) if with_lengths else {}
     return Records(
         years=years,
         series=schema.labels(observations, "series"),
-        regions=plan.regions,
+        regions=scenario.regions,
         index=observations["index"].sel(index_year=years).values.T[None],
         catch=schema.catch_by_region(observations).sel(year=years).values.T[None],
-        suggested_series=plan.suggested_series,
-        first_decision=plan.first_tac_year,
+        suggested_series=scenario.suggested_series,
+        first_decision=scenario.first_tac_year,
         lengths={fishery: measured[None] for fishery, measured in lengths.items()},
         length_classes=observations["length"].values,
         first_replicate=None,

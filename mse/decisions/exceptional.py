@@ -8,9 +8,9 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
-from mse.messages import failures
-from mse.procedures import Procedure
-from mse.summary import pooled, weighted_percentiles
+from mse.evaluation.messages import failures
+from mse.evaluation.procedures import Procedure
+from mse.evaluation.summary import pooled, weighted_percentiles
 
 RANGE = [0.025, 0.975]
 SAME_CATCH = 0.1  # Catches are revised, but results for another fishery differ by far more.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from data.errors import InputError, suggest
-from mse.procedures import Procedure, is_number
-from mse.statistics import PROBABILITY, STATISTICS, usual_summary
-from mse.summary import SUMMARIES
+from mse.evaluation.procedures import Procedure, is_number
+from mse.evaluation.statistics import PROBABILITY, STATISTICS, usual_summary
+from mse.evaluation.summary import SUMMARIES
 
 FORM = "Write it as PGK=0.6, as LD.p15=0.4, or as Br30=East:1.2,West:1.3."
 WIDEST_FACTOR = 20.0  # A parameter is sought within this factor of its starting value.
@@ -32,7 +32,7 @@ class Target(NamedTuple):
         return f"{name}={self.values:g}"
 
 
-class Knob(NamedTuple):
+class TuningParameter(NamedTuple):
     """The parameter that is varied for one region."""
 
     parameter: str
@@ -91,9 +91,9 @@ def subjects_of(target: Target, regions: list[str], home: Mapping[str, str]) -> 
     return sorted(home, key=home.__getitem__)
 
 
-def find_knobs(
+def find_tuning_parameters(
     procedure: Procedure, regions: list[str], parameter: str | None, bounds: tuple[float, float] | None
-) -> list[Knob]:
+) -> list[TuningParameter]:
     """`parameter` is one name, which then takes a value for each region, or `East=name,West=other`."""
     numeric = [name for name, value in procedure.defaults.items() if is_number(value)]
     own = {region: [name for name in numeric if region.lower() in name.lower()] for region in regions}
@@ -119,7 +119,7 @@ def find_knobs(
         raise InputError(f"--parameter must name one parameter, or one for each of {', '.join(regions)}.")
     if bounds is not None and not -math.inf < bounds[0] < bounds[1] < math.inf:
         raise InputError(f"The bounds are {bounds}. Give a lower and a higher number.")
-    knobs = []
+    tuning_parameters = []
     for region in regions:
         procedure.with_parameters({names[region]: 1.0})  # refuses one that the rule does not take
         given = procedure.parameters.get(names[region], {})
@@ -130,15 +130,17 @@ def find_knobs(
                 f"{names[region]} starts at {start:g}, which suggests no range. Give one with --bounds."
             )
         low, high = bounds or (start / WIDEST_FACTOR, start * WIDEST_FACTOR)
-        knobs.append(Knob(names[region], min(max(start, low), high), low, high))
-    return knobs
+        tuning_parameters.append(TuningParameter(names[region], min(max(start, low), high), low, high))
+    return tuning_parameters
 
 
-def with_values(procedure: Procedure, knobs: list[Knob], regions: list[str], values: np.ndarray) -> Procedure:
+def with_values(
+    procedure: Procedure, tuning_parameters: list[TuningParameter], regions: list[str], values: np.ndarray
+) -> Procedure:
     """A parameter that serves one region is a number, and one that serves several is a table."""
     tables: dict[str, dict[str, float]] = {}
-    for knob, region, value in zip(knobs, regions, values.tolist(), strict=True):
-        tables.setdefault(knob.parameter, {})[region] = value
+    for varied, region, value in zip(tuning_parameters, regions, values.tolist(), strict=True):
+        tables.setdefault(varied.parameter, {})[region] = value
     return procedure.with_parameters(
         {
             name: table

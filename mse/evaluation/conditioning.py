@@ -7,24 +7,24 @@ from typing import Any
 import xarray as xr
 
 from data import schema
-from mse import storage
-from mse.folder import CACHE, prepare_folder
-from mse.index_error import CENTRAL_SD
-from mse.sources import inputs_hash
-from mse.workers import Task, Workers
-from om.draws import finish, problem_of
-from om.fit import fit
-from om.fitted import with_verdict
-from om.posterior import Chain, run_chain
+from mse.loop.index_error import CENTRAL_SD
+from mse.runtime import storage
+from mse.runtime.folder import CACHE, prepare_folder
+from mse.runtime.sources import inputs_hash
+from mse.runtime.workers import Task, Workers
+from om.estimation.fit import fit
+from om.estimation.fitted import with_verdict
+from om.estimation.posterior import Chain, run_chain
+from om.future.draws import finish, problem_of
 from om.settings import Conditioning, StockHypothesis, Uncertainty
 from om.single_stock.operating_model import STOCK, fit_operating_model
-from trials.case import Case, Fit, model_settings
+from trials.specification import FitSpecification, TrialSpecification, model_settings
 
 SOURCES = ("data", "om")
 
 
 def condition_trials(
-    observations: xr.Dataset, cases: Sequence[Case], out: Path | None, workers: Workers
+    observations: xr.Dataset, specifications: Sequence[TrialSpecification], out: Path | None, workers: Workers
 ) -> dict[str, xr.Dataset]:
     """The model of each trial.
 
@@ -32,13 +32,13 @@ def condition_trials(
     """
     work = _Work(observations, out)
     models, pending = {}, {}
-    for case in cases:
-        name, attributes = case.trial.name, work.attributes(case)
+    for specification in specifications:
+        name, attributes = specification.trial.name, work.attributes(specification)
         stored = None if out is None else storage.load_if_present(model_path(out, name))
         if stored is not None and stored.attrs.get("inputs_hash") == attributes["inputs_hash"]:
             models[name] = stored
         else:
-            pending[work.add_model(case)] = case, attributes
+            pending[work.add_model(specification)] = specification, attributes
 
     for key, outcome in workers.run("Conditioning", work.tasks, work.known):
         failed = isinstance(outcome, BaseException)
@@ -46,17 +46,17 @@ def condition_trials(
             storage.save(outcome.assign_attrs(work.fit_paths[key][1]), work.fit_paths[key][0])
         if key not in pending:
             continue
-        case, attributes = pending[key]
+        specification, attributes = pending[key]
         if failed:
             # Without a hash it is tried again, and stored it displaces any fit to other inputs.
             attributes |= {"inputs_hash": "", "objective": float("nan"), "max_gradient": float("nan")}
             outcome = with_verdict(
-                case.observations, [f"it stopped with {type(outcome).__name__} ({outcome})"]
+                specification.observations, [f"it stopped with {type(outcome).__name__} ({outcome})"]
             )
-        models[case.trial.name] = model = outcome.assign_attrs(attributes)
+        models[specification.trial.name] = model = outcome.assign_attrs(attributes)
         if out is not None:
-            storage.save(model, model_path(out, case.trial.name))
-    return {case.trial.name: models[case.trial.name] for case in cases}
+            storage.save(model, model_path(out, specification.trial.name))
+    return {specification.trial.name: models[specification.trial.name] for specification in specifications}
 
 
 def model_path(out: Path, trial: str) -> Path:
@@ -75,33 +75,43 @@ class _Work:
             prepare_folder(out / "oms")
             prepare_folder(out / CACHE)
 
-    def attributes(self, case: Case) -> dict[str, Any]:
-        settings, central = model_settings(case.assumed), case.index_sd_source
-        inputs = self._hash(case.fit), settings, central and self._hash(central.fit)
-        return storage.provenance(settings, self.data_hash, case.observations.attrs["simulated"]) | {
-            "trial": case.trial.name,
-            "assessment": case.fit.assessment.model_dump_json() if case.fit.assessment else "",
+    def attributes(self, specification: TrialSpecification) -> dict[str, Any]:
+        settings, central = model_settings(specification.assumed), specification.index_sd_source
+        inputs = self._hash(specification.fit), settings, central and self._hash(central.fit)
+        return storage.provenance(settings, self.data_hash, specification.observations.attrs["simulated"]) | {
+            "trial": specification.trial.name,
+            "assessment": specification.fit.assessment.model_dump_json()
+            if specification.fit.assessment
+            else "",
             "inputs_hash": inputs_hash(SOURCES, *inputs),
         }
 
-    def add_model(self, case: Case) -> Hashable:
-        uncertainty, central = case.assumed.uncertainty, case.index_sd_source
-        fitted = self._add_fit(case.fit, case.observations)
+    def add_model(self, specification: TrialSpecification) -> Hashable:
+        uncertainty, central = specification.assumed.uncertainty, specification.index_sd_source
+        fitted = self._add_fit(specification.fit, specification.observations)
         after = [fitted, self._add_fit(central.fit, central.observations) if central else fitted]
         for number in range(uncertainty.chains if uncertainty.method == "mcmc" else 0):
             after.append(key := ("chain", fitted, uncertainty, number))
             self.tasks[key] = Task(
-                _chain, (case.fit.stocks, case.fit.conditioning, uncertainty, number), (fitted,)
+                _chain,
+                (specification.fit.stocks, specification.fit.conditioning, uncertainty, number),
+                (fitted,),
             )
         central_name = central.trial.name if central else ""
-        arguments = case.hypotheses, case.fit.conditioning, uncertainty, case.notices, central_name
-        self.tasks["model", case.trial.name] = Task(_finish, arguments, tuple(after))
-        return "model", case.trial.name
+        arguments = (
+            specification.hypotheses,
+            specification.fit.conditioning,
+            uncertainty,
+            specification.notices,
+            central_name,
+        )
+        self.tasks["model", specification.trial.name] = Task(_finish, arguments, tuple(after))
+        return "model", specification.trial.name
 
-    def _hash(self, spec: Fit) -> str:
+    def _hash(self, spec: FitSpecification) -> str:
         return inputs_hash(SOURCES, self.data_hash, spec.describe())
 
-    def _add_fit(self, spec: Fit, observations: xr.Dataset) -> Hashable:
+    def _add_fit(self, spec: FitSpecification, observations: xr.Dataset) -> Hashable:
         key = self._hash(spec)
         if key in self.tasks or key in self.known:
             return key

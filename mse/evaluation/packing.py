@@ -20,7 +20,7 @@ import cloudpickle
 from data.errors import InputError, suggest
 from mp.decision import describe
 from mp.interface import Rule
-from mse.sources import PACKAGES
+from mse.runtime.sources import PACKAGES
 
 _FOLDERS: set[str] = set()  # of the rule files so far
 

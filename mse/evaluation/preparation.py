@@ -7,34 +7,36 @@ import numpy as np
 import xarray as xr
 
 from data.errors import InputError
-from mse.procedures import Procedure, check_procedures
-from mse.world import World, make_world
+from mse.evaluation.procedures import Procedure, check_procedures
+from mse.loop.simulation import Simulation, make_simulation
 from om.single_stock.settings import Assessment
-from trials.case import in_trial, model_settings
 from trials.catalogue import Trial, catalogue_for
 from trials.east_only import assessment_for_loop
-from trials.plan import Plan, make_plan
+from trials.scenario import Scenario, make_scenario
 from trials.settings import Assumptions
+from trials.specification import in_trial, model_settings
 from trials.study import Study
 
 
 @dataclass(frozen=True)
-class Setup:
+class PreparedTrial:
     """A trial that is ready to project. It has no world if its fit stopped on an error."""
 
     trial: Trial
     assumed: Assumptions
     model: xr.Dataset
-    plan: Plan
-    world: World | None
+    scenario: Scenario
+    simulation: Simulation | None
 
 
-def set_up(models: Mapping[str, xr.Dataset], study: Study, procedures: Sequence[Procedure]) -> list[Setup]:
+def prepare_trials(
+    models: Mapping[str, xr.Dataset], study: Study, procedures: Sequence[Procedure]
+) -> list[PreparedTrial]:
     """Raises `InputError` unless the study and the procedures suit the models."""
     if len({model.attrs["data_hash"] for model in models.values()}) != 1:
         raise InputError("Give one or more operating models, all fitted to the same data.")
     catalogue = catalogue_for(study, next(iter(models.values())))
-    with_lengths, setups = any(procedure.declared.needs_lengths for procedure in procedures), []
+    with_lengths, prepared_trials = any(procedure.declared.needs_lengths for procedure in procedures), []
     for name, model in models.items():
         trial = catalogue[name]
         assumed = trial.assumptions
@@ -49,9 +51,11 @@ def set_up(models: Mapping[str, xr.Dataset], study: Study, procedures: Sequence[
                     f"the model was conditioned with other settings of {other[0]} than the study has. "
                     "Condition it again with this study."
                 )
-            plan = make_plan(assumed, model)
-            check_procedures(procedures, plan)
+            scenario = make_scenario(assumed, model)
+            check_procedures(procedures, scenario)
             fitted = np.isfinite(model.attrs["objective"])
-            world = make_world(model, plan, study.run.replicates, with_lengths) if fitted else None
-        setups.append(Setup(trial, assumed, model, plan, world))
-    return setups
+            simulation = (
+                make_simulation(model, scenario, study.run.replicates, with_lengths) if fitted else None
+            )
+        prepared_trials.append(PreparedTrial(trial, assumed, model, scenario, simulation))
+    return prepared_trials

@@ -13,10 +13,10 @@ from data.errors import InputError, suggest
 from mp.decision import Rules
 from mp.interface import Declaration, Observation, Rule, declaration
 from mp.rules import BUILT_IN as REAL_RULES
-from mse.packing import Packed, pack_file, pack_function
-from mse.perfect import perfect_umsy
+from mse.evaluation.packing import Packed, pack_file, pack_function
+from mse.loop.perfect import perfect_umsy
 from trials.by_name import check_names
-from trials.plan import Plan
+from trials.scenario import Scenario
 from trials.study import Study
 
 BUILT_IN: dict[str, Any] = REAL_RULES | {"perfect-umsy": perfect_umsy}
@@ -106,16 +106,16 @@ def resolve_procedures(named: Named | Sequence[Named] | Mapping[str, Named], stu
     return procedures
 
 
-def check_procedures(procedures: Sequence[Procedure], plan: Plan) -> None:
+def check_procedures(procedures: Sequence[Procedure], scenario: Scenario) -> None:
     for procedure in procedures:
-        for region, series in plan.suggested_series.items():
+        for region, series in scenario.suggested_series.items():
             if procedure.declared.needs_indices and not series:
                 raise InputError(
                     f"{procedure.label} needs an index for {region}, and none there has a value in the last "
                     "three catch years. Name one in the study's management.series, or choose another --mp."
                 )
         for name, table in procedure.by_region.items():
-            check_names(f"the parameter {name} of {procedure.label}", table, plan.regions, "region")
+            check_names(f"the parameter {name} of {procedure.label}", table, scenario.regions, "region")
 
 
 def _resolve(name: Named, study: Study) -> Procedure:

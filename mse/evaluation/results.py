@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse import storage
-from mse.messages import fit_failure, merged_notices
-from mse.procedures import Procedure
-from mse.setups import Setup
+from mse.evaluation.messages import fit_failure, merged_notices
+from mse.evaluation.preparation import PreparedTrial
+from mse.evaluation.procedures import Procedure
+from mse.runtime import storage
 from trials.settings import Assumptions
 from trials.study import Study
 
@@ -54,137 +54,157 @@ def trajectory_variables() -> dict[str, tuple[list[str], dict[str, str]]]:
     }
 
 
-def widened(values: np.ndarray, setup: Setup, results: xr.Dataset, dimension: str) -> np.ndarray:
+def widened(values: np.ndarray, prepared: PreparedTrial, results: xr.Dataset, dimension: str) -> np.ndarray:
     """With its last axis spread from the trial's own labels to those of all trials."""
     labels = schema.labels(results, dimension)
     wide = np.full((*values.shape[:-1], len(labels)), np.nan)
-    wide[..., [labels.index(label) for label in _subjects(setup)[dimension]]] = values
+    wide[..., [labels.index(label) for label in _subjects(prepared)[dimension]]] = values
     return wide
 
 
-def _subjects(setup: Setup) -> dict[str, list[str]]:
-    stocks = schema.labels(setup.model, "stock")
-    return {"stock": stocks, "region": setup.plan.regions, "series": setup.plan.monitoring.series}
+def _subjects(prepared: PreparedTrial) -> dict[str, list[str]]:
+    stocks = schema.labels(prepared.model, "stock")
+    return {
+        "stock": stocks,
+        "region": prepared.scenario.regions,
+        "series": prepared.scenario.monitoring.series,
+    }
 
 
-def frame(setups: Sequence[Setup], study: Study, procedures: Sequence[Procedure]) -> xr.Dataset:
+def frame(
+    prepared_trials: Sequence[PreparedTrial], study: Study, procedures: Sequence[Procedure]
+) -> xr.Dataset:
     """The results, but for their trajectories."""
-    first, factors = setups[0], list(dict.fromkeys(name for setup in setups for name in setup.trial.levels))
+    first, factors = (
+        prepared_trials[0],
+        list(dict.fromkeys(name for prepared in prepared_trials for name in prepared.trial.levels)),
+    )
     coordinates: dict[str, Any] = {
-        "trial": [setup.trial.name for setup in setups],
+        "trial": [prepared.trial.name for prepared in prepared_trials],
         "mp": [procedure.label for procedure in procedures],
         "replicate": np.arange(1, study.run.replicates + 1),
-        "year": first.plan.years,
+        "year": first.scenario.years,
         "history_year": first.model["year"].values,
         "factor": np.array(factors, dtype=str),
     } | {
         name: np.array(
-            list(dict.fromkeys(label for setup in setups for label in _subjects(setup)[name])), dtype=str
+            list(dict.fromkeys(label for prepared in prepared_trials for label in _subjects(prepared)[name])),
+            dtype=str,
         )
         for name in ["stock", "region", "series"]
     }
     results = xr.Dataset(coords=coordinates)
-    histories = [_history(setup) for setup in setups]
+    histories = [_history(prepared) for prepared in prepared_trials]
     for name, (dimensions, units, meaning) in BY_TRIAL.items():
         axes = dimensions.split()
         values = np.full([results.sizes[axis] for axis in ["trial", *axes]], np.nan)
-        for position, (setup, history) in enumerate(zip(setups, histories, strict=True)):
+        for position, (prepared, history) in enumerate(zip(prepared_trials, histories, strict=True)):
             if name in history:
-                values[position] = widened(history[name], setup, results, axes[-1])
+                values[position] = widened(history[name], prepared, results, axes[-1])
         results[name] = (["trial", *axes], values, {"units": units, "long_name": meaning})
     real_index = first.model["index"].reindex(
         index_year=results["history_year"].values, series=results["series"]
     )
     results["index_history"] = (["history_year", "series"], real_index.values, {"units": "1"})
 
-    attributes = FIT_ATTRIBUTES + MCMC_ATTRIBUTES * any("max_r_hat" in setup.model.attrs for setup in setups)
+    attributes = FIT_ATTRIBUTES + MCMC_ATTRIBUTES * any(
+        "max_r_hat" in prepared.model.attrs for prepared in prepared_trials
+    )
     by_trial = {
-        name: ("trial", [setup.model.attrs.get(name, np.nan) for setup in setups]) for name in attributes
+        name: ("trial", [prepared.model.attrs.get(name, np.nan) for prepared in prepared_trials])
+        for name in attributes
     }
     described: dict[str, Any] = by_trial | {
-        "trial_weight": ("trial", [setup.trial.weight for setup in setups]),
+        "trial_weight": ("trial", [prepared.trial.weight for prepared in prepared_trials]),
         "tac_interval": (
             ["trial", "mp"],
             [
-                [1 if one.rule == "perfect-umsy" else setup.plan.interval for one in procedures]
-                for setup in setups
+                [1 if one.rule == "perfect-umsy" else prepared.scenario.interval for one in procedures]
+                for prepared in prepared_trials
             ],
         ),
-        "model_hash": ("trial", [setup.model.attrs["inputs_hash"] for setup in setups]),
+        "model_hash": ("trial", [prepared.model.attrs["inputs_hash"] for prepared in prepared_trials]),
         "home_region": (
             ["trial", "stock"],
             [
-                [setup.plan.home_region.get(stock, "") for stock in schema.labels(results, "stock")]
-                for setup in setups
+                [prepared.scenario.home_region.get(stock, "") for stock in schema.labels(results, "stock")]
+                for prepared in prepared_trials
             ],
         ),
-        "trial_base": ("trial", [setup.trial.base for setup in setups]),
+        "trial_base": ("trial", [prepared.trial.base for prepared in prepared_trials]),
         "trial_level": (
             ["trial", "factor"],
-            np.array([[setup.trial.levels.get(name, "") for name in factors] for setup in setups], dtype=str),
+            np.array(
+                [[prepared.trial.levels.get(name, "") for name in factors] for prepared in prepared_trials],
+                dtype=str,
+            ),
         ),
         "has_stock": (
             ["trial", "stock"],
-            [np.isin(results["stock"], setup.model["stock"]) for setup in setups],
+            [np.isin(results["stock"], prepared.model["stock"]) for prepared in prepared_trials],
         ),
         "has_region": (
             ["trial", "region"],
-            [np.isin(results["region"], setup.plan.regions) for setup in setups],
+            [np.isin(results["region"], prepared.scenario.regions) for prepared in prepared_trials],
         ),
         "failure": (
             ["trial", "mp"],
-            np.array([[fit_failure(one.model)] * len(procedures) for one in setups], object),
+            np.array([[fit_failure(one.model)] * len(procedures) for one in prepared_trials], object),
         ),
     }
     results = results.assign({name: (*variable, {"units": "1"}) for name, variable in described.items()})
 
     settings = json.loads(study.model_dump_json(include=set(Assumptions.model_fields) | {"run"}))
     settings["run"] |= {"trials": coordinates["trial"], "mp": coordinates["mp"]}
-    settings["trials"] = {setup.trial.name: _trial_settings(setup) for setup in setups}
+    settings["trials"] = {prepared.trial.name: _trial_settings(prepared) for prepared in prepared_trials}
     notices = merged_notices(
-        {setup.trial.name: setup.model.attrs["notices"].splitlines() for setup in setups}
+        {prepared.trial.name: prepared.model.attrs["notices"].splitlines() for prepared in prepared_trials}
     )
     return results.assign_attrs(
         storage.provenance(settings, first.model.attrs["data_hash"], int(first.model.attrs["simulated"])),
         procedures=json.dumps(
             {procedure.label: procedure.describe() for procedure in procedures}, default=repr
         ),
-        descriptions=json.dumps(_descriptions(setups)),
-        first_tac_year=first.plan.first_tac_year,
+        descriptions=json.dumps(_descriptions(prepared_trials)),
+        first_tac_year=first.scenario.first_tac_year,
         notices="\n".join(notices),
     )
 
 
-def _descriptions(setups: Sequence[Setup]) -> dict[str, dict[str, str]]:
-    each = [setup.trial.descriptions for setup in setups]
+def _descriptions(prepared_trials: Sequence[PreparedTrial]) -> dict[str, dict[str, str]]:
+    each = [prepared.trial.descriptions for prepared in prepared_trials]
     return {kind: dict(sorted(item for one in each for item in one[kind].items())) for kind in each[0]}
 
 
-def _history(setup: Setup) -> dict[str, np.ndarray]:
-    catch = schema.catch_by_region(schema.with_regions(setup.model, setup.plan.region_of_area)).values
-    if setup.world is None:
+def _history(prepared: PreparedTrial) -> dict[str, np.ndarray]:
+    catch = schema.catch_by_region(
+        schema.with_regions(prepared.model, prepared.scenario.region_of_area)
+    ).values
+    if prepared.simulation is None:
         return {"catch_history": catch}
-    regimes = setup.world.draws.regimes
+    regimes = prepared.simulation.draws.regimes
     points = {
         "msy": regimes.msy,
         "ssb_msy": regimes.msy_depletion * regimes.ssb_unfished,
         "u_msy": regimes.harvest_rate_msy,
     }
-    return {"catch_history": catch, "ssb_history": setup.model["ssb"].values} | {
+    return {"catch_history": catch, "ssb_history": prepared.model["ssb"].values} | {
         name: np.median(values[:, 0], axis=0) for name, values in points.items()
     }
 
 
-def _trial_settings(setup: Setup) -> dict[str, Any]:
+def _trial_settings(prepared: PreparedTrial) -> dict[str, Any]:
     """What the trial sets, with the values that follow from the data or the baseline."""
-    plan, settings = setup.plan, json.loads(setup.assumed.model_dump_json(exclude_unset=True))
+    scenario, settings = prepared.scenario, json.loads(prepared.assumed.model_dump_json(exclude_unset=True))
 
     def by_region(values: np.ndarray) -> dict[str, float]:
-        return dict(zip(plan.regions, values.tolist(), strict=True))
+        return dict(zip(scenario.regions, values.tolist(), strict=True))
 
     settings.setdefault("projection", {}).update(
-        allocation_years=plan.allocation_years, interim_tac=by_region(plan.interim_tac)
+        allocation_years=scenario.allocation_years, interim_tac=by_region(scenario.interim_tac)
     )
-    limits = {name: by_region(values) for name, values in plan.limits._asdict().items()}
-    settings.setdefault("management", {}).update(limits, interval=plan.interval, series=plan.suggested_series)
+    limits = {name: by_region(values) for name, values in scenario.limits._asdict().items()}
+    settings.setdefault("management", {}).update(
+        limits, interval=scenario.interval, series=scenario.suggested_series
+    )
     return settings

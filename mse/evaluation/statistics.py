@@ -62,9 +62,9 @@ def _depletion(year: int) -> Statistic:
     )
 
 
-def kobe_quadrants(status: np.ndarray, pressure: np.ndarray) -> dict[str, np.ndarray]:
+def kobe_quadrants(status: np.ndarray, u_over_u_msy: np.ndarray) -> dict[str, np.ndarray]:
     """From Br and U/UMSY."""
-    plentiful, lightly_fished = status >= 1, pressure < 1
+    plentiful, lightly_fished = status >= 1, u_over_u_msy < 1
     return {
         "green": plentiful & lightly_fished,
         "orange": plentiful & ~lightly_fished,
@@ -142,19 +142,19 @@ ICCAT = {
         "Chance of a healthy stock",
         "the stock is at or above its target and is not being overfished",
         1,
-        lambda status, pressure: kobe_quadrants(status, pressure)["green"],
+        lambda status, u_over_u_msy: kobe_quadrants(status, u_over_u_msy)["green"],
     ),
     "POF": _chance(
         "Chance of overfishing",
         "fishing is above the rate that gives the largest sustainable catch",
         -1,
-        lambda status, pressure: pressure > 1,
+        lambda status, u_over_u_msy: u_over_u_msy > 1,
     ),
     "PNRK": _chance(
         "Chance of avoiding the red zone",
         "the stock is not both below its target and being overfished",
         1,
-        lambda status, pressure: ~kobe_quadrants(status, pressure)["red"],
+        lambda status, u_over_u_msy: ~kobe_quadrants(status, u_over_u_msy)["red"],
     ),
 }
 STATISTICS = SECTION_10 | ICCAT

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from data import schema
-from mse.results import BY_PROCEDURE, WITHOUT_CATCH
-from mse.statistics import PROBABILITY, STATISTICS, Paths, shortfall
+from mse.evaluation.results import BY_PROCEDURE, WITHOUT_CATCH
+from mse.evaluation.statistics import PROBABILITY, STATISTICS, Paths, shortfall
 
 POOLED = "all"
 PERCENTILES = {"p5": 0.05, "p15": 0.15, "p50": 0.5, "p95": 0.95}

@@ -10,7 +10,7 @@ from data import iccat, schema
 from data.biology import KILOGRAMS_PER_TONNE
 from data.single_stock import PUBLISHED
 from data.table import key
-from om.life_history import von_bertalanffy
+from om.population.life_history import von_bertalanffy
 
 PUBLISHED_CATCH = PUBLISHED / "east_2014_catch.csv"
 

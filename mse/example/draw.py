@@ -11,13 +11,13 @@ from scipy.special import logit
 
 from data import schema
 from mse.example.design import make_design, true_movement
-from om.likelihood import evaluate
-from om.movement import nearest_logits
-from om.parameters import Parameters
-from om.problem import Problem, build_problem
+from om.estimation.objective import evaluate
+from om.estimation.parameters import Parameters
+from om.estimation.problem import Problem, build_problem
+from om.estimation.simulation import simulate, with_deviations
+from om.observations.tracks import track_samples
+from om.population.movement import nearest_logits
 from om.settings import Conditioning
-from om.simulation import simulate, with_deviations
-from om.tracks import track_samples
 from trials.catalogue import Catalogue
 from trials.study import Study
 

@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.special import ndtr
 
 from data import schema
-from mse.streams import autoregress, standard_normal
-from om.residuals import cross_correlation, lag_one_correlation, square_root
+from mse.loop.streams import autoregress, standard_normal
+from om.observations.residuals import cross_correlation, lag_one_correlation, square_root
 from trials.monitoring import Monitoring
 
 CENTRAL_SD = "central_index_sd"  # in a stored model: the residual error of the trial that sets it for all

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.world import World
-from om.projection import Outcome, State
+from mse.loop.simulation import Simulation
+from om.future.projection import Outcome, State
 
 PASSES = 4  # Catch before spawning lowers the biomass that the TAC is set from, so the year is tried first.
 
@@ -25,12 +25,14 @@ def decide(
     rules: Any,
     take: Callable[[np.ndarray], tuple[State, Outcome]],
     harvest_rate_msy: np.ndarray,
-    world: World,
+    simulation: Simulation,
     tac: np.ndarray,
 ) -> np.ndarray:
     """The TACs (replicate, region) of the year that `take` runs."""
-    by_region = [rules[region] if isinstance(rules, Mapping) else rules for region in world.plan.regions]
-    rate = np.stack([rule(harvest_rate_msy) for rule in by_region], axis=-1) * world.home
+    by_region = [
+        rules[region] if isinstance(rules, Mapping) else rules for region in simulation.scenario.regions
+    ]
+    rate = np.stack([rule(harvest_rate_msy) for rule in by_region], axis=-1) * simulation.home
     for _ in range(PASSES):
-        tac = np.einsum("ns,nsg->ng", take(tac + world.plan.overcatch)[1].biomass, rate)
+        tac = np.einsum("ns,nsg->ng", take(tac + simulation.scenario.overcatch)[1].biomass, rate)
     return tac

@@ -9,10 +9,11 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
-from mse.index_error import IndexErrors, index_errors
-from om import projection, yardsticks
-from om.draws import each_draw
-from trials.plan import Plan
+from mse.loop.index_error import IndexErrors, index_errors
+from om.future import projection
+from om.future import regimes as yardsticks
+from om.future.draws import each_draw
+from trials.scenario import Scenario
 
 
 class Draws(NamedTuple):
@@ -29,8 +30,8 @@ class Draws(NamedTuple):
 
 
 @dataclass(frozen=True)
-class World:
-    plan: Plan
+class Simulation:
+    scenario: Scenario
     stocks: list[str]
     series: list[str]
     draws: Draws
@@ -44,7 +45,7 @@ class World:
     real_lengths: dict[tuple[str, str], np.ndarray]
     length_classes: np.ndarray
 
-    def for_replicates(self, replicates: range) -> "World":
+    def for_replicates(self, replicates: range) -> "Simulation":
         if self.point_estimate:
             return self
         return replace(
@@ -60,15 +61,15 @@ def check_draws(replicates: int, draws: int) -> None:
         )
 
 
-def make_world(model: xr.Dataset, plan: Plan, replicates: int, with_lengths: bool) -> World:
+def make_simulation(model: xr.Dataset, scenario: Scenario, replicates: int, with_lengths: bool) -> Simulation:
     check_draws(replicates, model.sizes.get("draw", replicates))
-    model = schema.with_regions(model, plan.region_of_area)
-    years = np.append(model["year"].values, plan.years)
-    fishing = np.any([period.allocation.any(axis=(0, 1, 2)) for period in plan.periods.values()], axis=0)
-    with_lengths = with_lengths or plan.monitoring.lengths
-    each = [_one_draw(draw, plan, fishing, with_lengths) for draw in each_draw(model, replicates)]
-    return World(
-        plan=plan,
+    model = schema.with_regions(model, scenario.region_of_area)
+    years = np.append(model["year"].values, scenario.years)
+    fishing = np.any([period.allocation.any(axis=(0, 1, 2)) for period in scenario.periods.values()], axis=0)
+    with_lengths = with_lengths or scenario.monitoring.lengths
+    each = [_one_draw(draw, scenario, fishing, with_lengths) for draw in each_draw(model, replicates)]
+    return Simulation(
+        scenario=scenario,
         stocks=schema.labels(model, "stock"),
         series=schema.labels(model, "series"),
         draws=jax.tree.map(lambda *values: np.stack(values), *each),
@@ -83,9 +84,9 @@ def make_world(model: xr.Dataset, plan: Plan, replicates: int, with_lengths: boo
     )
 
 
-def _one_draw(model: xr.Dataset, plan: Plan, fishing: np.ndarray, with_lengths: bool) -> Draws:
+def _one_draw(model: xr.Dataset, scenario: Scenario, fishing: np.ndarray, with_lengths: bool) -> Draws:
     def chosen(setting: str, variable: str) -> np.ndarray:
-        given, estimates = getattr(plan, setting), model[variable].values
+        given, estimates = getattr(scenario, setting), model[variable].values
         values = np.array(
             [est if one == "estimated" else one for one, est in zip(given, estimates, strict=True)]
         )
@@ -97,16 +98,16 @@ def _one_draw(model: xr.Dataset, plan: Plan, fishing: np.ndarray, with_lengths: 
         return values
 
     sd = chosen("recruitment_sd", "recruitment_residual_sd")
-    series = plan.monitoring.series
+    series = scenario.monitoring.series
     return Draws(
         {
             year: projection.make_future(model, conditions, fishing, series, sd, with_lengths)
-            for year, conditions in plan.periods.items()
+            for year, conditions in scenario.periods.items()
         },
         projection.State(model["survivors"].values, model["spawners"].values[-1]),
-        *yardsticks.measure(model, plan.allocation_years),
+        *yardsticks.measure(model, scenario.allocation_years),
         sd,
         chosen("recruitment_autocorrelation", "recruitment_residual_autocorrelation"),
         model["recruitment_deviation"].values[-1],
-        index_errors(model, plan.monitoring),
+        index_errors(model, scenario.monitoring),
     )

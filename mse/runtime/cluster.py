@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from data.errors import InputError
-from mse.sources import fingerprint
+from mse.runtime.sources import fingerprint
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -51,7 +51,7 @@ def start_local(count: int, cleanup: ExitStack) -> "Client":
 
 
 def _load_libraries() -> None:
-    import_module("mse.projecting")
+    import_module("mse.evaluation.projecting")
 
 
 def connect(address: str, cleanup: ExitStack) -> "Client":
@@ -76,7 +76,7 @@ def connect(address: str, cleanup: ExitStack) -> "Client":
 def check_workers(client: "Client") -> None:
     def installed() -> str:  # nested, so that it travels whole to a worker without the package
         try:
-            from mse.sources import fingerprint
+            from mse.runtime.sources import fingerprint
         except ImportError:
             return "no usable copy"
         return fingerprint()

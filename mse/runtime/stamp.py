@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from data.limits import FILE_BYTES
-from mse.folder import CACHE, replacing
-from mse.sources import PACKAGES, ROOT, inputs_hash
+from mse.runtime.folder import CACHE, replacing
+from mse.runtime.sources import PACKAGES, ROOT, inputs_hash
 
 
 def inputs_of(data: Path | None, study_file: Path | None, options: dict[str, Any]) -> str:

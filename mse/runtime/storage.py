@@ -12,7 +12,7 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
-from mse.folder import replacing
+from mse.runtime.folder import replacing
 
 FORMAT_VERSION = 1
 

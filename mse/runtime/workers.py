@@ -10,9 +10,9 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from data.errors import InputError
-from mse import cluster
-from mse.compiled import keep_compiled_code
-from mse.sources import fingerprint
+from mse.runtime import cluster
+from mse.runtime.compiled import keep_compiled_code
+from mse.runtime.sources import fingerprint
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from om.fitted import describe_fit, with_verdict
-from om.likelihood import objective_and_gradient
-from om.optimiser import minimise
-from om.parameters import flatten, parameter_names
-from om.priors import starting_values
-from om.problem import build_problem
+from om.estimation.fitted import describe_fit, with_verdict
+from om.estimation.objective import objective_and_gradient
+from om.estimation.optimiser import minimise
+from om.estimation.parameters import flatten, parameter_names
+from om.estimation.priors import starting_values
+from om.estimation.problem import build_problem
 from om.settings import Conditioning, StockHypothesis
 
 CATCH_TOLERANCE = 0.03

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from om.likelihood import evaluate
-from om.optimiser import Z_95, Optimum
-from om.parameters import flatten, parameter_names, unflatten
-from om.problem import Problem
-from om.recruitment import Curve
-from om.reference_points import annual_f_at_age
+from om.estimation.objective import evaluate
+from om.estimation.optimiser import Z_95, Optimum
+from om.estimation.parameters import flatten, parameter_names, unflatten
+from om.estimation.problem import Problem
+from om.future.reference_points import annual_f_at_age
+from om.population.recruitment import Curve
 
 FEWEST_POINTS_FOR_SD = 5
 CURVE_UNITS = Curve("fish", "t", "1", "1", "1")

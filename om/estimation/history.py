@@ -1,21 +1,21 @@
 """The past, as the parameters imply it."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from om import selectivity
-from om.dynamics import Fishing, Population, Year, run_year, spawning_biomass
-from om.equilibrium import equilibrium
-from om.fishing import Demand, Effort, apply_effort, take_catch
-from om.movement import by_age, movement_matrix
-from om.parameters import Parameters
-from om.problem import Problem
-from om.recruitment import Curve, hinge_from_logit, recruitment_deviation, steepness_from_logit
-from om.slots import amounts_by_fleet, amounts_in_slots, selectivity_in_slots
+from om.estimation.parameters import Parameters
+from om.estimation.problem import Problem
+from om.population import selectivity
+from om.population.dynamics import Fishing, Population, Year, make_population, run_year, spawning_biomass
+from om.population.equilibrium import equilibrium
+from om.population.fishing import Demand, Effort, apply_effort, take_catch
+from om.population.movement import by_age, movement_matrix
+from om.population.recruitment import Curve, hinge_from_logit, recruitment_deviation, steepness_from_logit
+from om.population.slots import amounts_by_fleet, amounts_in_slots, selectivity_in_slots
 
 
 class History(NamedTuple):
@@ -32,12 +32,6 @@ class History(NamedTuple):
     spawners: Array  # (year, stock): the part of it that makes recruits, in whose terms the curve is
     parent_ssb: Array  # (year, stock): the spawners of each year's recruits
     recruitment_deviation: Array  # (year, stock)
-
-
-def make_population(spawning: Any, duration: Any, mortality: Any, weight: Any, movement: Any) -> Population:
-    """From mortality (stock, age), weight (subyear, stock, age) and movement by age."""
-    by_subyear = duration[:, None, None] * mortality
-    return Population(spawning, by_subyear[:, :, None], weight[:, :, None], movement)
 
 
 def fleet_selectivity(parameters: Parameters, problem: Problem) -> Array:

@@ -5,36 +5,18 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import logit
-from jax.typing import ArrayLike
 
-from om.compiling import compiled, with_gradient
-from om.history import History, run_history
-from om.parameters import Parameters, unflatten
-from om.predictions import Predictions, predict
-from om.problem import Problem
-from om.samples import Indices
-from om.smooth import TRACE
-from om.tracks import track_misfit
+from om.estimation.history import History, run_history
+from om.estimation.parameters import Parameters, unflatten
+from om.estimation.predictions import Predictions, predict
+from om.estimation.problem import Problem
+from om.observations.distributions import multinomial, normal
+from om.observations.indices import index_misfit
+from om.observations.tracks import track_misfit
+from om.population.compiling import compiled, with_gradient
+from om.population.smooth import TRACE
 
 HELD_SSB_LOG_SD = 0.01  # A tighter hold makes a narrow curved valley, which takes twice the steps.
-
-
-def normal(residual: ArrayLike, variance: ArrayLike) -> Array:
-    return jnp.square(residual) / (2 * jnp.asarray(variance))
-
-
-def multinomial(count: Array, proportion: Array) -> Array:
-    """Equations 8.11, 8.13 and 8.18, over the last axis. It is zero for a perfect fit."""
-    seen = count > 0
-    expected = count.sum(axis=-1, keepdims=True) * proportion
-    return (count * jnp.log(jnp.where(seen, count, 1.0) / jnp.where(seen, expected, 1.0))).sum()
-
-
-def index_misfit(indices: Indices, log_index: Array, variance: Array) -> Array:
-    """Equations 8.9 and 8.10: (series)."""
-    return (indices.present * (jnp.log(variance) / 2 + normal(indices.log_value - log_index, variance))).sum(
-        axis=0
-    )
 
 
 def prior_misfit(values: tuple[Any, ...], means: tuple[Any, ...], sds: tuple[Any, ...]) -> Array:

@@ -10,9 +10,9 @@ import xarray as xr
 from jax import Array
 from scipy.linalg import cholesky, solve_triangular
 
-from om.compiling import compiled
-from om.likelihood import objective
-from om.problem import Problem
+from om.estimation.objective import objective
+from om.estimation.problem import Problem
+from om.population.compiling import compiled
 from om.settings import Uncertainty
 
 LARGEST_R_HAT = 1.05

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from om.history import History
-from om.parameters import Parameters
-from om.problem import Problem
-from om.samples import Indices
-from om.smooth import TRACE
-
-UNSEEN = 1e-100  # keeps catchability finite for a series that a retrospective leaves without values
+from om.estimation.history import History
+from om.estimation.parameters import Parameters
+from om.estimation.problem import Problem
+from om.observations.indices import best_log_catchability, index_biomass
+from om.observations.lengths import numbers_at_length
+from om.population.smooth import TRACE
 
 
 class Predictions(NamedTuple):
@@ -25,21 +24,6 @@ class Predictions(NamedTuple):
     origin_share: Array  # (sample, stock group)
     assignment_probability: Array  # (sample)
     seasonal_share: Array  # (prior)
-
-
-def index_biomass(numbers: Array, strata: Array, index_weight: Array) -> Array:
-    """Equation 8.6 and its like for surveys: (..., series) from numbers (..., subyear, stock, area, age)."""
-    return jnp.tensordot(numbers, jnp.einsum("imr,isa->msrai", strata, index_weight), axes=4)
-
-
-def best_log_catchability(indices: Indices, log_biomass: Array, variance: Array) -> Array:
-    """The one that maximises the likelihood (equation 8.27, with unequal variances)."""
-    return jnp.average(indices.log_value - log_biomass, axis=0, weights=indices.present / variance + UNSEEN)
-
-
-def numbers_at_length(numbers: Array, length_given_age: Array) -> Array:
-    """(..., subyear, area, length). Selectivity acts on these: equation 8.3 would lose it within an age."""
-    return jnp.einsum("...msra,msal->...mrl", numbers, length_given_age)
 
 
 def predict(parameters: Parameters, problem: Problem, history: History) -> Predictions:

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from om import life_history
-from om.movement import MovementDesign, nearest_logits
-from om.parameters import Parameters
-from om.recruitment import steepness_logit
+from om.estimation.parameters import Parameters
+from om.population import life_history
+from om.population.movement import MovementDesign, nearest_logits
+from om.population.recruitment import steepness_logit
 from om.settings import Conditioning, FactorPrior, SteepnessPrior, StockHypothesis
 
 # Centres of weak priors, taken from the data so that they suit any species.

@@ -9,15 +9,16 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from om import life_history, samples
-from om.master_index import partial_f
-from om.movement import MovementDesign, movement_design
-from om.parameters import Parameters
-from om.priors import prior_distribution, rough_unfished_ssb
+from om.estimation.parameters import Parameters
+from om.estimation.priors import prior_distribution, rough_unfished_ssb
+from om.observations import samples
+from om.observations.master_index import partial_f
+from om.observations.tracks import Tracks, track_samples
+from om.observations.transitions import open_transitions
+from om.population import life_history
+from om.population.movement import MovementDesign, movement_design
+from om.population.slots import fishing_slots
 from om.settings import Conditioning, StockHypothesis
-from om.slots import fishing_slots
-from om.tracks import Tracks, track_samples
-from om.transitions import open_transitions
 
 YEARS_OF_INITIAL_FISHERY = 5
 
@@ -50,7 +51,7 @@ class Problem:
     catch: Any  # (year, subyear, area, fleet)
     slots: Any  # (subyear, area, slot): the fleets with any catch there
     partial_f: Any  # shaped as the catch; None where fishing is catch-driven
-    series: samples.Series
+    series: samples.IndexDefinitions
     indices: samples.Indices
     lengths: samples.Lengths
     tags: Any  # (stock group, age class or 1, subyear, area, to_area)

@@ -8,14 +8,14 @@ import jax
 import numpy as np
 import xarray as xr
 
-from om import samples
-from om.likelihood import evaluate, objective_and_gradient
-from om.optimiser import minimise
-from om.parameters import flatten, unflatten
-from om.problem import Problem
+from om.estimation.objective import evaluate, objective_and_gradient
+from om.estimation.optimiser import minimise
+from om.estimation.parameters import flatten, unflatten
+from om.estimation.problem import Problem
+from om.estimation.simulation import simulate
+from om.observations import samples
+from om.observations.tracks import track_samples
 from om.settings import Conditioning
-from om.simulation import simulate
-from om.tracks import track_samples
 
 JITTER = 0.5  # on the log or logit scale, and never more than a parameter's prior deviation
 

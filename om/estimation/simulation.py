@@ -5,10 +5,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit
 
-from om.likelihood import evaluate
-from om.parameters import Parameters
-from om.problem import Problem
-from om.tracks import Tracks, leg_spread
+from om.estimation.objective import evaluate
+from om.estimation.parameters import Parameters
+from om.estimation.problem import Problem
+from om.observations.tracks import Tracks, leg_spread
 
 
 def with_deviations(parameters: Parameters, problem: Problem, deviation: np.ndarray) -> Parameters:

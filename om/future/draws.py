@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from om.fit import CATCH_TOLERANCE
-from om.fitted import Variables, realisation, with_variables, with_verdict
-from om.future_recruitment import future_recruitment
-from om.posterior import Chain, hessian_draws, pool_chains
-from om.problem import Problem, build_problem
+from om.estimation.fit import CATCH_TOLERANCE
+from om.estimation.fitted import Variables, realisation, with_variables, with_verdict
+from om.estimation.posterior import Chain, hessian_draws, pool_chains
+from om.estimation.problem import Problem, build_problem
+from om.future.stock_recruitment import future_recruitment
 from om.settings import Conditioning, StockHypothesis, Uncertainty
 
 PREFIX = "draw_"

@@ -11,15 +11,23 @@ from jax import Array
 from jax.custom_batching import sequential_vmap
 
 from data import schema
-from om.compiling import compiled
-from om.dynamics import Population, Year, biomass_at_spawning, run_year, spawning_biomass, survive
-from om.fishing import Demand, take_catch
-from om.history import make_population
-from om.movement import by_age
-from om.predictions import index_biomass, numbers_at_length
-from om.recruitment import Curve, recruitment
-from om.selectivity import selectivity_at_age
-from om.slots import amounts_by_fleet, amounts_in_slots, fishing_slots, selectivity_in_slots
+from om.observations.indices import index_biomass
+from om.observations.lengths import numbers_at_length
+from om.population.compiling import compiled
+from om.population.dynamics import (
+    Population,
+    Year,
+    biomass_at_spawning,
+    make_population,
+    run_year,
+    spawning_biomass,
+    survive,
+)
+from om.population.fishing import Demand, take_catch
+from om.population.movement import by_age
+from om.population.recruitment import Curve, recruitment
+from om.population.selectivity import selectivity_at_age
+from om.population.slots import amounts_by_fleet, amounts_in_slots, fishing_slots, selectivity_in_slots
 
 # Replicates advance in batches of one size: one compilation then serves any number of them, and no
 # replicate's rounding depends on how many there are.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from om.fishing import mean_survival
-from om.recruitment import Curve, equilibrium_depletion
+from om.population.fishing import mean_survival
+from om.population.recruitment import Curve, equilibrium_depletion
 
 F_SEARCHED = (1e-4, 20.0)
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from om.fitted import stored_curve
-from om.recruitment import Curve
-from om.reference_points import Schedules, dynamic_unfished_ssb, maximum_sustainable_yield
+from om.estimation.fitted import stored_curve
+from om.future.reference_points import Schedules, dynamic_unfished_ssb, maximum_sustainable_yield
+from om.population.recruitment import Curve
 
 
 class Regimes(NamedTuple):

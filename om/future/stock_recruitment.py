@@ -11,11 +11,11 @@ from jax import Array
 from scipy.optimize import least_squares
 
 from data import schema
-from om.fitted import Variables, curve_variables, stored_curve
-from om.optimiser import GRADIENT_LIMIT
-from om.priors import steepness_prior
-from om.recruitment import Curve, hinge_from_logit, recruitment_deviation, steepness_from_logit
-from om.residuals import lag_one_correlation
+from om.estimation.fitted import Variables, curve_variables, stored_curve
+from om.estimation.optimiser import GRADIENT_LIMIT
+from om.estimation.priors import steepness_prior
+from om.observations.residuals import lag_one_correlation
+from om.population.recruitment import Curve, hinge_from_logit, recruitment_deviation, steepness_from_logit
 from om.settings import Conditioning, Relationship, StockHypothesis
 
 UNSEEN_YEAR_CLASSES = 3  # The last ones sit on the curve for lack of data, and would hide its error.

@@ -8,13 +8,14 @@ from scipy.special import logit
 
 from data import schema
 from data.errors import InputError, suggest
+from om.observations.indices import Indices
 from om.settings import Conditioning
 
 # How often a method is taken to be right, on a side where no pure sample shows it.
 ASSUMED_ACCURACY = 0.9
 
 
-class Series(NamedTuple):
+class IndexDefinitions(NamedTuple):
     """What each index follows."""
 
     subyear: Any
@@ -24,14 +25,6 @@ class Series(NamedTuple):
     lengths: Any  # (series, length)
     mature_only: Any
     weight: Any  # in the likelihood
-
-
-class Indices(NamedTuple):
-    """Each is (year, series)."""
-
-    present: Any
-    log_value: Any
-    variance: Any  # of the log, from the stated CV
 
 
 class Lengths(NamedTuple):
@@ -77,7 +70,7 @@ class SsbPriors(NamedTuple):
     variance: Any
 
 
-def series_design(observations: xr.Dataset, settings: Conditioning) -> Series:
+def series_design(observations: xr.Dataset, settings: Conditioning) -> IndexDefinitions:
     subyear, area, fleet = (
         schema.positions(observations, f"series_{name}", name) for name in ["subyear", "area", "fleet"]
     )
@@ -92,7 +85,7 @@ def series_design(observations: xr.Dataset, settings: Conditioning) -> Series:
     subyear = np.where(stock_wide, observations["spawning_subyear"].values.argmax(), subyear)
     strata = np.zeros([observations.sizes[name] for name in ["series", "subyear", "area"]], dtype=bool)
     strata[np.arange(len(names)), subyear, area] = strata[stock_wide, subyear[stock_wide]] = True
-    return Series(
+    return IndexDefinitions(
         subyear,
         strata,
         fleet,

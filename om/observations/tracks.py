@@ -12,7 +12,7 @@ import xarray as xr
 from jax import Array
 
 from data import schema
-from om.smooth import TRACE
+from om.population.smooth import TRACE
 
 
 class Tracks(NamedTuple):

@@ -7,7 +7,7 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
-from om.tracks import Tracks, track_samples
+from om.observations.tracks import Tracks, track_samples
 
 
 def open_transitions(observations: xr.Dataset, only_tagged: bool = True) -> tuple[np.ndarray, list[str]]:

@@ -93,3 +93,9 @@ def spawning_biomass(population: Population, maturity: Array, numbers: Array, ar
     """Equation 3.8: (..., stock), over all areas or over those that `areas` (stock, area) marks."""
     by_area = (biomass_at_spawning(population, numbers) * maturity[:, None]).sum(axis=-1)
     return (by_area * areas).sum(axis=-1)
+
+
+def make_population(spawning: Any, duration: Any, mortality: Any, weight: Any, movement: Any) -> Population:
+    """From mortality (stock, age), weight (subyear, stock, age) and movement by age."""
+    by_subyear = duration[:, None, None] * mortality
+    return Population(spawning, by_subyear[:, :, None], weight[:, :, None], movement)

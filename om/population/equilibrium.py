@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from om.dynamics import Population, given_mortality, run_year
+from om.population.dynamics import Population, given_mortality, run_year
 
 
 def equilibrium(population: Population, recruits: Array, fishing_mortality: Array) -> tuple[Array, Array]:

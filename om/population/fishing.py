@@ -1,6 +1,6 @@
 """Fishing in one subyear: the F of each fleet that takes a given catch, or the catch of a given F.
 
-Each area may have its own list of fleets (see `om.slots`).
+Each area may have its own list of fleets (see `om.population.slots`).
 """
 
 from typing import NamedTuple
@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from om.dynamics import Fish
-from om.products import Matrices
-from om.smooth import smooth_cap
+from om.population.dynamics import Fish
+from om.population.products import Matrices
+from om.population.smooth import smooth_cap
 
 NO_FISH = 1e-9  # tonnes; keeps an empty area from dividing by zero
 TOLERANCE = 2e-4

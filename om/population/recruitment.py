@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from om.smooth import SHARPNESS, smooth_cap
+from om.population.smooth import SHARPNESS, smooth_cap
 
 
 class Curve(NamedTuple):

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from om.likelihood import normal
-from om.smooth import TRACE
+from om.observations.distributions import normal
+from om.population.smooth import TRACE
 
 LEAST_SD = 1e-4  # so that a perfect fit is not infinitely likely
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from om.fit import CATCH_TOLERANCE
-from om.fitted import Variables, residual_sd, with_variables, with_verdict
-from om.optimiser import Z_95
-from om.parameters import parameter_names, unflatten
-from om.single_stock.model import RECENT_YEARS, Run, relative_recruitment
+from om.estimation.fit import CATCH_TOLERANCE
+from om.estimation.fitted import Variables, residual_sd, with_variables, with_verdict
+from om.estimation.optimiser import Z_95
+from om.estimation.parameters import parameter_names, unflatten
+from om.single_stock.model import RECENT_YEARS, AssessmentRun, relative_recruitment
 from om.single_stock.problem import build_problem
 from om.single_stock.search import SAME_OPTIMUM, search
 from om.single_stock.settings import Assessment
@@ -134,5 +134,5 @@ def assess(tables: xr.Dataset, settings: Assessment, *, profile: bool = True) ->
     )
 
 
-def _sources(run: Run) -> list[str]:
+def _sources(run: AssessmentRun) -> list[str]:
     return [name for name in run.parts if name != "held_ssb"]

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from data.errors import InputError, suggest
-from om.selectivity import double_logistic, logistic
+from om.population.selectivity import double_logistic, logistic
 from om.single_stock.settings import Assessment, Fleet
 
 ASSUMED_WIDTH = 0.1  # of an assumed logistic, against its length at one half

@@ -9,24 +9,25 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from om.compiling import with_gradient
-from om.dynamics import Fish, age_and_recruit, survive
-from om.fishing import Demand, mean_survival, take_catch
-from om.likelihood import HELD_SSB_LOG_SD, index_misfit, normal, prior_misfit
-from om.parameters import unflatten
-from om.predictions import best_log_catchability
-from om.recruitment import beverton_holt, modified_ricker
+from om.estimation.objective import HELD_SSB_LOG_SD, prior_misfit
+from om.estimation.parameters import unflatten
+from om.observations.distributions import normal
+from om.observations.indices import best_log_catchability, index_misfit
+from om.population.compiling import with_gradient
+from om.population.dynamics import Fish, age_and_recruit, survive
+from om.population.fishing import Demand, mean_survival, take_catch
+from om.population.recruitment import beverton_holt, modified_ricker
+from om.population.smooth import TRACE, smooth_cap
 from om.single_stock.compositions import adjusted_lognormal, pooled_proportions
 from om.single_stock.gears import block_selectivity
-from om.single_stock.problem import Parameters, Problem
-from om.smooth import TRACE, smooth_cap
+from om.single_stock.problem import AssessmentParameters, AssessmentProblem
 
 RECENT_YEARS = 5
 MOST_TAKEN = 0.95  # of an age in a year, under Pope's equation
 MAXIMUM_F, BARANOV_ITERATIONS, CATCH_SD = 3.0, 6, 0.05
 
 
-class Year(NamedTuple):
+class AssessmentYear(NamedTuple):
     numbers: Array  # (age), at its start
     fishing_mortality: Array  # (age)
     exposed: Array  # (age): the numbers that catch at length follows
@@ -34,12 +35,12 @@ class Year(NamedTuple):
     catch: Array  # (fleet)
 
 
-class Run(NamedTuple):
+class AssessmentRun(NamedTuple):
     natural_mortality: Any
     selectivity: Any  # (block, class)
     at_age: Any  # (block, age)
     landed: Any  # (block, age): that times the weight of the fish selected (B7)
-    years: Year
+    years: AssessmentYear
     survivors: Any
     ssb: Any  # (year)
     unfished_recruitment: Any
@@ -53,7 +54,9 @@ class Run(NamedTuple):
     parts: dict[str, Array]
 
 
-def relative_recruitment(parameters: Parameters, problem: Problem, depletion: Any) -> Array:
+def relative_recruitment(
+    parameters: AssessmentParameters, problem: AssessmentProblem, depletion: Any
+) -> Array:
     if parameters.log_ricker.size:
         return modified_ricker(depletion, *jnp.exp(parameters.log_ricker))
     return beverton_holt(depletion, problem.steepness)
@@ -65,19 +68,19 @@ def _from_survival(youngest: Array, survival: Array) -> Array:
     return numbers.at[-1].divide(1 - survival[-1])
 
 
-def _pope(numbers: Array, mortality: Array, at_age: Array, landed: Array, catch: Array) -> Year:
+def _pope(numbers: Array, mortality: Array, at_age: Array, landed: Array, catch: Array) -> AssessmentYear:
     """B2 and B6: all the catch is taken at mid-year."""
     exposed = numbers * jnp.exp(-mortality / 2)
     rate = (catch / (landed @ exposed))[:, None]
     wanted = (rate * at_age).sum(axis=0) + TRACE
     allowed = MOST_TAKEN * smooth_cap(wanted / MOST_TAKEN) / wanted
     taken = (rate * allowed * landed) @ exposed
-    return Year(
+    return AssessmentYear(
         numbers, -jnp.log1p(-wanted * allowed), exposed, exposed * (1 - rate * allowed * at_age / 2), taken
     )
 
 
-def _baranov(numbers: Array, mortality: Array, at_age: Array, landed: Array, catch: Array) -> Year:
+def _baranov(numbers: Array, mortality: Array, at_age: Array, landed: Array, catch: Array) -> AssessmentYear:
     """As the mixed-stock model takes it, with one stock in one area. `landed` holds the weight."""
     demand = Demand(catch[None], at_age[None], landed[None])
     fishing, harvest = take_catch(
@@ -85,11 +88,11 @@ def _baranov(numbers: Array, mortality: Array, at_age: Array, landed: Array, cat
     )
     total = mortality + fishing[0]
     mid_year = jnp.broadcast_to(numbers * jnp.exp(-total / 2), at_age.shape)
-    return Year(numbers, fishing[0], numbers * mean_survival(total), mid_year, harvest.catch[0])
+    return AssessmentYear(numbers, fishing[0], numbers * mean_survival(total), mid_year, harvest.catch[0])
 
 
 @jax.jit
-def run_model(parameters: Parameters, problem: Problem) -> Run:
+def run_model(parameters: AssessmentParameters, problem: AssessmentProblem) -> AssessmentRun:
     gears, form = problem.gears, problem.form
     old_age_change = jnp.exp(parameters.log_old_age_slope).sum() * problem.oldness
     mortality = problem.natural_mortality + (0.0 if form.domed else old_age_change)
@@ -111,7 +114,7 @@ def run_model(parameters: Parameters, problem: Problem) -> Run:
             first[:estimated] * jnp.exp(parameters.initial_deviation), jnp.exp(-mortality) * (1 - harvest)
         )
 
-    def step(numbers: Array, inputs: tuple[Array, Array, Array, Array]) -> tuple[Array, Year]:
+    def step(numbers: Array, inputs: tuple[Array, Array, Array, Array]) -> tuple[Array, AssessmentYear]:
         *fishery, next_recruits = inputs
         year = (_pope if form.pope else _baranov)(numbers, mortality, *fishery)
         return age_and_recruit(survive(numbers, mortality, year.fishing_mortality), next_recruits), year
@@ -150,7 +153,7 @@ def run_model(parameters: Parameters, problem: Problem) -> Run:
         "held_ssb": normal(from_held, HELD_SSB_LOG_SD**2),
     }
     survivors = survive(years.numbers[-1], mortality, years.fishing_mortality[-1])
-    return Run(
+    return AssessmentRun(
         mortality,
         selectivity,
         at_age,
@@ -170,7 +173,7 @@ def run_model(parameters: Parameters, problem: Problem) -> Run:
     )
 
 
-def objective(vector: Array, problem: Problem) -> tuple[Array, Array]:
+def objective(vector: Array, problem: AssessmentProblem) -> tuple[Array, Array]:
     """With the logs of each year's spawning biomass, and of the recent mean."""
     run = run_model(unflatten(vector, problem.prior_mean), problem)
     return jnp.stack(list(run.parts.values())).sum(), jnp.log(

@@ -5,9 +5,9 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
-from om.fitted import Variables, curve_variables, with_variables
-from om.life_history import listed_at_age
-from om.recruitment import Curve
+from om.estimation.fitted import Variables, curve_variables, with_variables
+from om.population.life_history import listed_at_age
+from om.population.recruitment import Curve
 from om.single_stock.fit import assess
 from om.single_stock.model import MAXIMUM_F
 from om.single_stock.problem import build_problem

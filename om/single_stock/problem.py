@@ -9,9 +9,9 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
-from om.life_history import class_midpoints, listed_at_age
-from om.priors import UNFISHED_SSB_PER_CATCH
-from om.samples import Indices
+from om.estimation.priors import UNFISHED_SSB_PER_CATCH
+from om.observations.indices import Indices
+from om.population.life_history import class_midpoints, listed_at_age
 from om.single_stock.compositions import Compositions, composition_samples
 from om.single_stock.gears import Gears, fitted_ranges, fleet_settings, make_gears
 from om.single_stock.settings import Assessment
@@ -21,7 +21,7 @@ YEARS_OF_CHANGE = 5  # Mortality rises, or selectivity falls, over this many age
 LENGTHS_FOR_AGE_MODELS = np.arange(0.0, 1000, 5)
 
 
-class Parameters(NamedTuple):
+class AssessmentParameters(NamedTuple):
     """Those that a model does not use are empty."""
 
     log_ksp: Any  # (1)
@@ -44,7 +44,7 @@ class Form(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Problem:
+class AssessmentProblem:
     """A class is a length class, or an age in a model that is fitted to ages."""
 
     natural_mortality: Any  # (age)
@@ -60,8 +60,8 @@ class Problem:
     indices: Indices
     series_fleet: Any  # -1 for a larval index
     by_weight: Any  # (series)
-    prior_mean: Parameters
-    prior_sd: Parameters
+    prior_mean: AssessmentParameters
+    prior_sd: AssessmentParameters
     steepness: Any
     recruitment_sd: Any
     composition_weight: Any
@@ -70,7 +70,9 @@ class Problem:
     form: Form = field(metadata={"static": True})
 
 
-def build_problem(tables: xr.Dataset, settings: Assessment) -> tuple[Problem, np.ndarray, list[str]]:
+def build_problem(
+    tables: xr.Dataset, settings: Assessment
+) -> tuple[AssessmentProblem, np.ndarray, list[str]]:
     """Also the lower bounds of its classes, and notices."""
     _check(tables, settings)
     ages, fleets, years = (
@@ -118,7 +120,7 @@ def build_problem(tables: xr.Dataset, settings: Assessment) -> tuple[Problem, np
         np.exp(mortality - mortality.cumsum()) @ (maturity * weight_key.sum(axis=1))
     )
     estimated = settings.index_variance == "estimated"
-    pairs = Parameters(
+    pairs = AssessmentParameters(
         log_ksp=([log_ksp], 2.0),
         log_recruitment=([log_recruits] * (len(years) - 1), np.inf),
         initial_deviation=([0.0] * settings.initial_ages, 1.0),
@@ -129,7 +131,7 @@ def build_problem(tables: xr.Dataset, settings: Assessment) -> tuple[Problem, np
         log_index_sd=([np.log(0.3)] * tables.sizes["series"] * estimated, 0.5),
     )
     index = tables["index"].values
-    problem = Problem(
+    problem = AssessmentProblem(
         natural_mortality=mortality,
         maturity=1.0 * maturity,
         oldness=np.clip(ages - settings.old_from, 0, YEARS_OF_CHANGE),
@@ -147,8 +149,8 @@ def build_problem(tables: xr.Dataset, settings: Assessment) -> tuple[Problem, np
         ),
         series_fleet=schema.positions(tables, "series_fleet", "fleet"),
         by_weight=tables["series_unit"].values == "biomass",
-        prior_mean=Parameters(*(np.array(mean, dtype=float) for mean, _ in pairs)),
-        prior_sd=Parameters(*(np.full(len(mean), sd) for mean, sd in pairs)),
+        prior_mean=AssessmentParameters(*(np.array(mean, dtype=float) for mean, _ in pairs)),
+        prior_sd=AssessmentParameters(*(np.full(len(mean), sd) for mean, sd in pairs)),
         steepness=settings.steepness,
         recruitment_sd=settings.recruitment_sd,
         composition_weight=settings.composition_weight,

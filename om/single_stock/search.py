@@ -7,10 +7,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from om.optimiser import Optimum, minimise
-from om.parameters import flatten, unflatten
-from om.single_stock.model import RECENT_YEARS, Run, objective_and_gradient, run_model
-from om.single_stock.problem import Problem
+from om.estimation.optimiser import Optimum, minimise
+from om.estimation.parameters import flatten, unflatten
+from om.single_stock.model import RECENT_YEARS, AssessmentRun, objective_and_gradient, run_model
+from om.single_stock.problem import AssessmentProblem
 
 MOST_STEPS = 3000
 SURPLUS = [5.0, 2.5, 10.0]  # times the prior's biomass, in turn: plenty, so that every catch can be taken
@@ -22,7 +22,7 @@ MOST_PROFILES = 4
 
 class Point(NamedTuple):
     optimum: Optimum
-    run: Run
+    run: AssessmentRun
 
     @property
     def free_objective(self) -> float:
@@ -34,7 +34,7 @@ class Point(NamedTuple):
         return float(self.run.ssb[-RECENT_YEARS:].mean())
 
 
-def search(problem: Problem, starts: int, with_profile: bool) -> tuple[list[Point], list[Point]]:
+def search(problem: AssessmentProblem, starts: int, with_profile: bool) -> tuple[list[Point], list[Point]]:
     """The optima, with the best that converged first; and the profile about that one.
 
     A profile can cross into a deeper valley, and that point then becomes a start too.
@@ -52,7 +52,7 @@ def search(problem: Problem, starts: int, with_profile: bool) -> tuple[list[Poin
     return optima, profile
 
 
-def _start(problem: Problem, number: int) -> np.ndarray:
+def _start(problem: AssessmentProblem, number: int) -> np.ndarray:
     centre, surplus = problem.prior_mean, np.log(SURPLUS[number % len(SURPLUS)])
     jitter = np.random.default_rng(number).normal(0, JITTER * bool(number), centre.selectivity.shape)
     return flatten(
@@ -64,13 +64,13 @@ def _start(problem: Problem, number: int) -> np.ndarray:
     )
 
 
-def _descend(problem: Problem, start: np.ndarray, hessian: np.ndarray | None) -> Point:
+def _descend(problem: AssessmentProblem, start: np.ndarray, hessian: np.ndarray | None) -> Point:
     function = partial(objective_and_gradient, problem=jax.device_put(problem))
     optimum = minimise(function, start, hessian, MOST_STEPS)
     return Point(optimum, jax.device_get(run_model(unflatten(optimum.estimate, problem.prior_mean), problem)))
 
 
-def _profile(problem: Problem, best: Point) -> list[Point]:
+def _profile(problem: AssessmentProblem, best: Point) -> list[Point]:
     """Each point starts from its neighbour."""
     points = {1.0: best}
     for multiples in PROFILE:

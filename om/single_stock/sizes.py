@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from om.life_history import class_shares, von_bertalanffy
+from om.population.life_history import class_shares, von_bertalanffy
 from om.single_stock.settings import Assessment
 
 FINE_CLASS = 0.5  # cm

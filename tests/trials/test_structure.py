@@ -6,10 +6,10 @@ from conftest import shared, stocks_of, varied
 
 import mse
 from data import schema
-from om.likelihood import evaluate
-from om.problem import build_problem
+from om.estimation.objective import evaluate
+from om.estimation.problem import build_problem
 from om.settings import Conditioning
-from trials.case import make_cases
+from trials.specification import specify_trials
 
 
 @pytest.fixture(scope="module")
@@ -17,12 +17,12 @@ def example():
     return mse.load_data()
 
 
-def case_of(data, settings):
-    return make_cases(varied(settings), data, ["x"])[0]
+def specification_of(data, settings):
+    return specify_trials(varied(settings), data, ["x"])[0]
 
 
 def test_mast_areas(example):
-    merged = case_of(example, "structure.areas = 'mast'").observations
+    merged = specification_of(example, "structure.areas = 'mast'").observations
     assert merged.area.values.tolist() == ["GOM", "W.ATL", "GSL", "E.ATL", "NE.ATL", "MED"]
     for name in ["catch", "lengths"]:
         np.testing.assert_allclose(
@@ -47,7 +47,7 @@ def test_areas_merged_by_a_mapping_are_fitted(condition, small_data):
 
 
 def test_four_fleets(example):
-    merged = case_of(example, "structure.fleets = 'four'").observations
+    merged = specification_of(example, "structure.fleets = 'four'").observations
     assert merged.fleet.values.tolist() == ["PS", "TP", "LL", "Other"]
     assert merged.asymptotic.values.tolist() == [False, False, True, False]
     np.testing.assert_allclose(
@@ -57,13 +57,15 @@ def test_four_fleets(example):
 
 
 def test_merged_selectivities_keep_the_fleets(example):
-    merged = case_of(example, "structure.selectivities = 'fewer'").observations
+    merged = specification_of(example, "structure.selectivities = 'fewer'").observations
     assert merged.selectivity_group.values.tolist() == [0, 1, 2, 3, 3, 3]
     np.testing.assert_array_equal(merged.catch, example.catch)
 
 
 def test_iccats_18_selectivities_fall_into_six_gears():
-    merged = case_of(mse.load_data(shared("iccat-2026")), "structure.selectivities = 'fewer'").observations
+    merged = specification_of(
+        mse.load_data(shared("iccat-2026")), "structure.selectivities = 'fewer'"
+    ).observations
     gears = {
         (fleet[:2], group)
         for fleet, group in zip(merged.fleet.values, merged.selectivity_group.values, strict=True)
@@ -83,7 +85,7 @@ def test_biannual_subyears_chain_the_tags(example):
         ("Q4", "W.ATL", "GSL", 10),
     ]:
         data.tags.loc["West", 1, subyear, start, end] = tags
-    merged = case_of(data, "structure.subyears = 'biannual'").observations
+    merged = specification_of(data, "structure.subyears = 'biannual'").observations
     assert merged.subyear.values.tolist() == ["Oct-Mar", "Apr-Sep"]
     assert merged.spawning_subyear.values.tolist() == [False, True]
     np.testing.assert_allclose(merged.tags.loc["West", 1, "Oct-Mar", "GOM"][:3], [4, 4.5, 1.5])
@@ -97,7 +99,7 @@ def test_biannual_subyears_chain_the_tags(example):
 
 
 def test_subyears_of_unequal_length(example, truth):
-    merged = case_of(example, "structure.subyears = { Rest = ['Q3', 'Q4', 'Q1'] }").observations
+    merged = specification_of(example, "structure.subyears = { Rest = ['Q3', 'Q4', 'Q1'] }").observations
     assert merged.duration.values.tolist() == [0.75, 0.25]
 
     design = truth.design.copy(deep=True)
@@ -109,19 +111,19 @@ def test_subyears_of_unequal_length(example, truth):
 
 
 def test_three_stocks_are_seen_only_as_their_groups(example):
-    case = case_of(example, "structure.stocks = 'three'\nstocks.'East Med'.steepness = 0.5")
-    assert {name: stock.steepness for name, stock in case.hypotheses.items()} == {
+    specification = specification_of(example, "structure.stocks = 'three'\nstocks.'East Med'.steepness = 0.5")
+    assert {name: stock.steepness for name, stock in specification.hypotheses.items()} == {
         "West Med": 0.98,
         "East Med": 0.5,
         "West": "estimated",
     }
-    data = case.observations
+    data = specification.observations
     assert [data.area.values[spawns].tolist() for spawns in data.spawning_area.values] == [
         ["W.MED"],
         ["E.MED"],
         ["GOM"],
     ]
-    problem, _ = build_problem(data, case.hypotheses, Conditioning())
+    problem, _ = build_problem(data, specification.hypotheses, Conditioning())
     parameters = problem.prior_mean._replace(
         movement_logit=np.random.default_rng(0).normal(size=problem.prior_mean.movement_logit.shape)
     )
@@ -153,7 +155,9 @@ def test_without_mixing_western_catch_leaves_the_east_stock_alone(outcome):
 
 
 def test_south_atlantic_catch_changes_region(example):
-    moved = case_of(example, "structure.south_atlantic_share = 0.5").observations.catch - example.catch
+    moved = (
+        specification_of(example, "structure.south_atlantic_share = 0.5").observations.catch - example.catch
+    )
     early = example.catch.sel(year=slice(None, 1969), area="W.ATL", fleet="LL")
     np.testing.assert_allclose(moved.sel(year=early.year, area="E.ATL", fleet="LL"), early / 2)
     np.testing.assert_allclose(moved.sel(year=early.year, area="W.ATL", fleet="LL"), -early / 2)
@@ -162,10 +166,10 @@ def test_south_atlantic_catch_changes_region(example):
 
 def test_three_tac_regions(example):
     limits = "cap = { Central = 2000 }, minimum_change = { Central = 50 }"
-    plan = case_of(example, f"management = {{ regions = 'three', {limits} }}").plan
-    assert plan.regions == ["Central", "East", "West"]
-    assert plan.limits.cap.tolist() == [2000, 40_000, 6000]
-    assert plan.interim_tac[0] == pytest.approx(example.catch.sel(year=2015, area="C.ATL").sum().item())
+    scenario = specification_of(example, f"management = {{ regions = 'three', {limits} }}").scenario
+    assert scenario.regions == ["Central", "East", "West"]
+    assert scenario.limits.cap.tolist() == [2000, 40_000, 6000]
+    assert scenario.interim_tac[0] == pytest.approx(example.catch.sel(year=2015, area="C.ATL").sum().item())
 
 
 def test_a_third_region_has_its_own_tac_and_catch(outcome):

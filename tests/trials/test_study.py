@@ -10,8 +10,8 @@ from conftest import ROOT, bluefin, study_of, varied
 
 import mse
 from om.settings import Settings
-from trials.case import make_cases
 from trials.catalogue import Catalogue
+from trials.specification import specify_trials
 from trials.study import Study
 
 VARIANTS = ["random-shift", "overcatch", "other-indices", "merged-fleets", "creep", "south-atlantic"]
@@ -22,16 +22,23 @@ def catalogue(text):
 
 
 def test_the_twelve_robustness_trials():
-    cases = {case.trial.name: case for case in make_cases(mse.load_study(), mse.load_data(), ["all"])}
-    assert list(cases)[18:] == [f"{base}+{variant}" for base in ["1-A-I", "2-A-I"] for variant in VARIANTS]
-    assert [case.trial.weight for case in cases.values()] == [1] * 18 + [0] * 12
-    refitted = [name for name in VARIANTS if cases[f"2-A-I+{name}"].fit != cases["2-A-I"].fit]
+    specifications = {
+        specification.trial.name: specification
+        for specification in specify_trials(mse.load_study(), mse.load_data(), ["all"])
+    }
+    assert list(specifications)[18:] == [
+        f"{base}+{variant}" for base in ["1-A-I", "2-A-I"] for variant in VARIANTS
+    ]
+    assert [specification.trial.weight for specification in specifications.values()] == [1] * 18 + [0] * 12
+    refitted = [
+        name for name in VARIANTS if specifications[f"2-A-I+{name}"].fit != specifications["2-A-I"].fit
+    ]
     assert refitted == ["merged-fleets", "south-atlantic"]
-    assert cases["1-A-I+other-indices"].plan.suggested_series == {
+    assert specifications["1-A-I+other-indices"].scenario.suggested_series == {
         "East": ["MOR_SPN_TRAP"],
         "West": ["CAN_GSL", "US_GOM_PLL", "US_RR"],
     }
-    np.testing.assert_allclose(cases["2-A-I+overcatch"].plan.overcatch, [1621.5, 185], rtol=1e-4)
+    np.testing.assert_allclose(specifications["2-A-I+overcatch"].scenario.overcatch, [1621.5, 185], rtol=1e-4)
 
 
 def test_a_trial_overrides_only_what_it_names():
@@ -133,7 +140,7 @@ def test_a_model_is_not_projected_under_a_study_that_it_was_not_conditioned_for(
 )
 def test_a_setting_that_is_misspelt_or_cannot_apply_is_refused(small_data, settings, message):
     with pytest.raises(mse.InputError, match=f"^[^\n]*{message}[^\n]*$"):
-        make_cases(varied(settings), small_data, ["x"])
+        specify_trials(varied(settings), small_data, ["x"])
 
 
 @pytest.mark.parametrize(
@@ -157,11 +164,14 @@ def test_every_setting_is_documented_and_every_test_named_in_the_specification_e
         return [one for child in kind.__subclasses__() for one in [child, *subclasses(child)]]
 
     assert Study in subclasses(Settings)
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ["study.md", "single-stock.md"])
+    manual = "".join(
+        (ROOT / "docs" / page).read_text()
+        for page in ["study.md", "structure.md", "conditioning.md", "single-stock.md"]
+    )
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual))))
     assert not {name for kind in subclasses(Settings) for name in kind.model_fields} - words
     tests = set(
-        re.findall(r"def (test_\w+)", "".join(path.read_text() for path in (ROOT / "tests").glob("*.py")))
+        re.findall(r"def (test_\w+)", "".join(path.read_text() for path in (ROOT / "tests").rglob("*.py")))
     )
     named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs" / "specification.md").read_text()))
     assert len(named) > 40

@@ -7,20 +7,21 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
-from mse import advice, storage
-from mse.conditioning import condition_trials
-from mse.exceptional import mismatch
-from mse.folder import replacing_all
+from mse.cli.jobs.inputs import read_inputs, read_study, working
+from mse.cli.terminal.console import finish, say, show_notices
+from mse.cli.terminal.decisions import show_advice, show_step, show_tuning
+from mse.decisions import advice
+from mse.decisions.exceptional import mismatch
+from mse.decisions.targets import parse_targets
+from mse.decisions.tuned_study import tuned_study
+from mse.decisions.tuning import check_tuning, missed_targets, tune_procedure, without_caps
+from mse.evaluation.conditioning import condition_trials
+from mse.evaluation.procedures import resolve_procedures
 from mse.interface import load_data
-from mse.jobs.inputs import read_inputs, read_study, working
-from mse.procedures import resolve_procedures
-from mse.report.contrasts import frontier
-from mse.report.page import Page, render
-from mse.targets import parse_targets
-from mse.terminal.console import finish, say, show_notices
-from mse.terminal.decisions import show_advice, show_step, show_tuning
-from mse.tuned_study import tuned_study
-from mse.tuning import check_tuning, missed_targets, tune_procedure, without_caps
+from mse.report.parts.page import Page, render
+from mse.report.performance.contrasts import frontier
+from mse.runtime import storage
+from mse.runtime.folder import replacing_all
 
 USUAL_OUT = Path("results")
 
@@ -43,11 +44,17 @@ def tune(
     [procedure] = resolve_procedures(mp, study)
     inputs = read_inputs(data, study)
     inputs.check([procedure])
-    check_tuning([(case.trial, case.plan) for case in inputs.cases], procedure, targets, parameter, limits)
+    check_tuning(
+        [(specification.trial, specification.scenario) for specification in inputs.specifications],
+        procedure,
+        targets,
+        parameter,
+        limits,
+    )
     with working(inputs, out, workers, scheduler) as pool:
-        models = condition_trials(inputs.observations, inputs.cases, out, pool)
+        models = condition_trials(inputs.observations, inputs.specifications, out, pool)
         pool.progress = False
-        say(f"Trying values for {', '.join(inputs.cases[0].plan.regions)}:", error=True)
+        say(f"Trying values for {', '.join(inputs.specifications[0].scenario.regions)}:", error=True)
         tuned = tune_procedure(models, study, procedure, targets, parameter, limits, pool, show_step)
         show_tuning(tuned)
         missed = missed_targets(tuned)

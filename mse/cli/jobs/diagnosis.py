@@ -3,18 +3,19 @@
 from pathlib import Path
 
 from data import schema
-from mse import diagnostics, storage
-from mse.conditioning import condition_trials
-from mse.folder import replacing_all
+from mse.analyses import diagnostics
+from mse.cli.jobs.inputs import Inputs, read_study, working
+from mse.cli.terminal.console import finish, say
+from mse.cli.terminal.evaluation import show_fits, show_table
+from mse.evaluation.conditioning import condition_trials
+from mse.evaluation.messages import fit_failure
 from mse.interface import load_data
-from mse.jobs.inputs import Inputs, read_study, working
-from mse.messages import fit_failure
-from mse.report import diagnostics as page
-from mse.report.page import render
-from mse.terminal.console import finish, say
-from mse.terminal.evaluation import show_fits, show_table
-from trials.case import make_cases
+from mse.report.fitting import diagnostics as page
+from mse.report.parts.page import render
+from mse.runtime import storage
+from mse.runtime.folder import replacing_all
 from trials.catalogue import catalogue_for
+from trials.specification import specify_trials
 
 
 def diagnose(
@@ -29,17 +30,17 @@ def diagnose(
 ) -> int:
     study, observations = read_study(data, study_file, seed=seed), load_data(data)
     first = catalogue_for(study, observations).reference[0].name
-    inputs = Inputs(observations, study, make_cases(study, observations, trials or [first]))
-    effort = diagnostics.Effort(seed=study.run.seed, **counts)
-    case = diagnostics.check_case(inputs.cases, effort)
+    inputs = Inputs(observations, study, specify_trials(study, observations, trials or [first]))
+    effort = diagnostics.DiagnosticSettings(seed=study.run.seed, **counts)
+    specification = diagnostics.check_trial(inputs.specifications, effort)
     with working(inputs, out, workers, scheduler) as pool:
-        models = condition_trials(observations, inputs.cases, out, pool)
+        models = condition_trials(observations, inputs.specifications, out, pool)
         show_fits(models, inputs.notices)
-        if failure := fit_failure(model := models[case.trial.name]):
+        if failure := fit_failure(model := models[specification.trial.name]):
             return finish(
                 observations, "No diagnostics were made, as they start from a converged fit.", [failure]
             )
-        found = diagnostics.diagnose(case, model, effort, pool)
+        found = diagnostics.diagnose(specification, model, effort, pool)
         with replacing_all([out / "diagnostics.nc", out / "diagnostics.html"]) as (netcdf, html):
             storage.write(found, netcdf)
             html.write_text(render(page.diagnostics_page(found, model)), encoding="utf-8")

@@ -10,22 +10,22 @@ import xarray as xr
 from data import schema
 from data.errors import InputError
 from data.read import EXAMPLE
-from mse import stamp, storage
-from mse.compiled import keep_compiled_code
-from mse.conditioning import condition_trials, model_path
-from mse.folder import claimed, prepare_folder, replacing_all
-from mse.jobs.inputs import read_inputs, read_study, working
-from mse.messages import failures, fit_failure
-from mse.procedures import resolve_procedures
-from mse.projecting import Projection, Store
-from mse.report.evaluation import evaluation_page
-from mse.report.page import render
-from mse.report.workbook import write_workbook
-from mse.setups import set_up
-from mse.summary import as_csv, as_table, summarise
-from mse.terminal.console import finish, printed, say, show_notices
-from mse.terminal.data import show_data
-from mse.terminal.evaluation import show_fits, show_statistics
+from mse.cli.jobs.inputs import read_inputs, read_study, working
+from mse.cli.terminal.console import finish, printed, say, show_notices
+from mse.cli.terminal.data import show_data
+from mse.cli.terminal.evaluation import show_fits, show_statistics
+from mse.evaluation.conditioning import condition_trials, model_path
+from mse.evaluation.messages import failures, fit_failure
+from mse.evaluation.preparation import prepare_trials
+from mse.evaluation.procedures import resolve_procedures
+from mse.evaluation.projecting import Evaluation, Store
+from mse.evaluation.summary import as_csv, as_table, summarise
+from mse.report.parts.page import render
+from mse.report.performance.evaluation import evaluation_page
+from mse.report.performance.workbook import write_workbook
+from mse.runtime import stamp, storage
+from mse.runtime.compiled import keep_compiled_code
+from mse.runtime.folder import claimed, prepare_folder, replacing_all
 
 DERIVED = ["statistics.nc", "statistics.csv", "statistics.xlsx", "report.html"]
 
@@ -35,9 +35,9 @@ def check(data: Path | None, study_file: Path | None, **options: Any) -> int:
     inputs.check(
         resolve_procedures(list(inputs.study.procedures), inputs.study) if inputs.study.procedures else []
     )
-    first = inputs.cases[0]
-    show_data(schema.with_regions(first.observations, first.plan.region_of_area), first.plan)
-    say(f"Trials    {', '.join(case.trial.name for case in inputs.cases)}", "")
+    first = inputs.specifications[0]
+    show_data(schema.with_regions(first.observations, first.scenario.region_of_area), first.scenario)
+    say(f"Trials    {', '.join(specification.trial.name for specification in inputs.specifications)}", "")
     show_notices(inputs.observations, inputs.notices)
     return 0
 
@@ -63,7 +63,7 @@ def condition(
 ) -> int:
     inputs = read_inputs(data, read_study(data, study_file, **options))
     with working(inputs, out, workers, scheduler) as pool:
-        models = condition_trials(inputs.observations, inputs.cases, out, pool)
+        models = condition_trials(inputs.observations, inputs.specifications, out, pool)
     show_fits(models, inputs.notices)
     failed = list(filter(None, map(fit_failure, models.values())))
     return finish(inputs.observations, f"The fits are in {out / 'oms'}.", failed)
@@ -87,9 +87,11 @@ def run(
     if (earlier := storage.load_if_present(out / "results.nc", lazily=True)) is not None:
         earlier.close()
     with working(inputs, out, workers, scheduler) as pool:
-        models = condition_trials(inputs.observations, inputs.cases, out, pool)
+        models = condition_trials(inputs.observations, inputs.specifications, out, pool)
         show_fits(models, inputs.notices)
-        projection = Projection(set_up(models, study, procedures), study, procedures, pool, Store(out))
+        projection = Evaluation(
+            prepare_trials(models, study, procedures), study, procedures, pool, Store(out)
+        )
         projection.frame.attrs["data_name"] = inputs.name(data)
         outputs = [out / name for name in ["results.nc", *DERIVED]]
         with replacing_all(outputs) as [partial, *derived]:

@@ -10,16 +10,16 @@ import xarray as xr
 
 from data.errors import InputError
 from data.single_stock import PUBLISHED
-from mse.cluster import available_cores
-from mse.folder import claimed
+from mse.cli.terminal.console import show_notices
+from mse.evaluation.messages import merged_notices
+from mse.evaluation.procedures import Procedure, check_procedures
 from mse.interface import load_data, load_single_stock, load_study
-from mse.messages import merged_notices
-from mse.procedures import Procedure, check_procedures
-from mse.terminal.console import show_notices
-from mse.workers import Workers
-from mse.world import check_draws
-from trials.case import Case, in_trial, make_cases
+from mse.loop.simulation import check_draws
+from mse.runtime.cluster import available_cores
+from mse.runtime.folder import claimed
+from mse.runtime.workers import Workers
 from trials.east_only import is_east_only
+from trials.specification import TrialSpecification, in_trial, specify_trials
 from trials.study import Study
 
 
@@ -27,14 +27,15 @@ from trials.study import Study
 class Inputs:
     observations: xr.Dataset
     study: Study
-    cases: list[Case]
+    specifications: list[TrialSpecification]
 
     @property
     def notices(self) -> list[str]:
         return merged_notices(
             {
-                case.trial.name: case.observations.attrs["notices"].splitlines() + case.notices
-                for case in self.cases
+                specification.trial.name: specification.observations.attrs["notices"].splitlines()
+                + specification.notices
+                for specification in self.specifications
             }
         )
 
@@ -46,17 +47,17 @@ class Inputs:
         )
 
     def check(self, procedures: list[Procedure]) -> None:
-        for case in self.cases:
-            with in_trial(case.trial.name):
-                check_procedures(procedures, case.plan)
-                if case.assumed.uncertainty.method != "point":
-                    check_draws(self.study.run.replicates, case.assumed.uncertainty.draws)
+        for specification in self.specifications:
+            with in_trial(specification.trial.name):
+                check_procedures(procedures, specification.scenario)
+                if specification.assumed.uncertainty.method != "point":
+                    check_draws(self.study.run.replicates, specification.assumed.uncertainty.draws)
 
 
 def read_inputs(data: Path | None, study: Study) -> Inputs:
     single_stock = is_east_only(study.run.trials)
     observations = load_single_stock(data) if single_stock else load_data(data)
-    return Inputs(observations, study, make_cases(study, observations, study.run.trials))
+    return Inputs(observations, study, specify_trials(study, observations, study.run.trials))
 
 
 def read_study(data: Path | None, study_file: Path | None, **options: Any) -> Study:

@@ -6,17 +6,17 @@ from typing import Any
 
 from data.errors import InputError
 from data.single_stock import PUBLISHED, read_length_table
-from mse import storage
-from mse.assessment import assess_tables, checked_settings, chosen_model
-from mse.folder import claimed, replacing_all
+from mse.analyses.assessment import assess_tables, checked_settings, chosen_model
+from mse.analyses.length_analysis import LengthSettings, analyse_lengths
+from mse.cli.terminal.console import finish, say, show_notices
+from mse.cli.terminal.evaluation import show_table
+from mse.evaluation.summary import as_csv
 from mse.interface import load_single_stock, load_study
-from mse.length_analysis import LengthSettings, analyse_lengths
-from mse.report.length_analysis import length_page, length_tables, refusals
-from mse.report.page import render
-from mse.report.single_stock import assessment_page, headline_table, start_table
-from mse.summary import as_csv
-from mse.terminal.console import finish, say, show_notices
-from mse.terminal.evaluation import show_table
+from mse.report.fitting.length_analysis import length_page, length_tables, refusals
+from mse.report.fitting.single_stock import assessment_page, headline_table, start_table
+from mse.report.parts.page import render
+from mse.runtime import storage
+from mse.runtime.folder import claimed, replacing_all
 
 
 def assess(

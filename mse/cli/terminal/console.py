@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from data.schema import SIMULATED_WARNING
-from mse.formatting import FAILED_MARK
+from mse.report.parts.formatting import FAILED_MARK
 
 MOST_FAILURES_SHOWN = 6
 printed: list[str] = []  # what has gone to standard output, so that a repeated run can print it again

@@ -3,11 +3,11 @@
 import xarray as xr
 
 from data import schema
-from mse.terminal.console import say, table
-from trials.plan import Plan
+from mse.cli.terminal.console import say, table
+from trials.scenario import Scenario
 
 
-def show_data(observations: xr.Dataset, plan: Plan) -> None:
+def show_data(observations: xr.Dataset, scenario: Scenario) -> None:
     def listed(name: str) -> str:
         return ", ".join(schema.labels(observations, name))
 
@@ -19,7 +19,7 @@ def show_data(observations: xr.Dataset, plan: Plan) -> None:
     )
     lengths, counted = observations["lengths"].sum("length"), observations["origin_count"]
     say(
-        f"Years     {span('year')}; the first TAC year is {plan.first_tac_year}",
+        f"Years     {span('year')}; the first TAC year is {scenario.first_tac_year}",
         f"Stocks    {listed('stock')}; ages {span('age')}",
         f"Areas     {', '.join(f'{area} ({region})' for area, region in regions)}",
         f"Subyears  {listed('subyear')}",
@@ -39,7 +39,7 @@ def show_data(observations: xr.Dataset, plan: Plan) -> None:
     ]
     table(
         "Catch (t)",
-        ["Year", *plan.regions],
+        ["Year", *scenario.regions],
         ([year, *(f"{value:,.0f}" for value in row)] for year, row in totals),
     )
 
@@ -50,12 +50,12 @@ def show_data(observations: xr.Dataset, plan: Plan) -> None:
         kind, fleet, stock, area, subyear = (
             series[f"series_{part}"].item() for part in ["kind", "fleet", "stock", "area", "subyear"]
         )
-        suggested = [region for region, names in plan.suggested_series.items() if name in names]
+        suggested = [region for region, names in scenario.suggested_series.items() if name in names]
         use = (
             f"for {', '.join(suggested)} rules"
             if suggested
             else "yes"
-            if name in plan.monitoring.series
+            if name in scenario.monitoring.series
             else "no"
         )
         rows.append(

@@ -6,10 +6,10 @@ import xarray as xr
 from data import schema
 from mp.indicators import REFERENCE_YEARS, mean_present
 from mp.interface import DATA_LAG
-from mse import formatting
-from mse.statistics import STATISTICS, usual_summary
-from mse.targets import Target
-from mse.terminal.console import say, table
+from mse.cli.terminal.console import say, table
+from mse.decisions.targets import Target
+from mse.evaluation.statistics import STATISTICS, usual_summary
+from mse.report.parts import formatting
 
 TUNED_HEADLINES = ["AvC10", "AvC30", "VarC", "Br30", "LD", "PGK"]
 INDEX_YEARS = 6

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse import formatting
-from mse.messages import merged_notices
-from mse.report.page import Table
-from mse.statistics import STATISTICS, usual_summary
-from mse.summary import POOLED
-from mse.terminal.console import say, table
+from mse.cli.terminal.console import say, table
+from mse.evaluation.messages import merged_notices
+from mse.evaluation.statistics import STATISTICS, usual_summary
+from mse.evaluation.summary import POOLED
+from mse.report.parts import formatting
+from mse.report.parts.page import PageTable
 
 HEADLINES = [
     "catch_1_10",
@@ -90,7 +90,7 @@ def _rows(summary: xr.Dataset, names: Iterable[str]) -> list[list[str]]:
     return rows
 
 
-def show_table(part: Table) -> None:
+def show_table(part: PageTable) -> None:
     """A plain table of a page."""
     table(
         part.caption,

@@ -4,11 +4,24 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse import formatting
-from mse.report.charts import GREY, INK, YEARS, Axis, Figure, Key, band, colour, level, line, panel, points
-from mse.report.fits import fit_blocks
-from mse.report.page import Block, Page, Table, Text, plain_table
-from mse.report.profiles import LIKELIHOOD_95, profile_legend, profile_panel
+from mse.report.fitting.fits import fit_blocks
+from mse.report.fitting.profiles import LIKELIHOOD_95, profile_legend, profile_panel
+from mse.report.parts import formatting
+from mse.report.parts.charts import (
+    GREY,
+    INK,
+    YEARS,
+    Axis,
+    Figure,
+    Key,
+    band,
+    colour,
+    level,
+    line,
+    panel,
+    points,
+)
+from mse.report.parts.page import Block, Page, PageTable, Text, plain_table
 
 SAME_OPTIMUM = 0.01
 YEARS_SHOWN = 25
@@ -39,7 +52,7 @@ def problems(found: xr.Dataset) -> list[str]:
     return lines
 
 
-def profile_table(found: xr.Dataset) -> Table:
+def profile_table(found: xr.Dataset) -> PageTable:
     rows = []
     for at, stock in enumerate(schema.labels(found, "stock")):
         converged = found["profile_converged"].values[at]
@@ -108,7 +121,7 @@ def _retrospective(found: xr.Dataset) -> Figure:
     return Figure("Retrospective", caption, panels, legend)
 
 
-def hindcast_table(found: xr.Dataset) -> Table:
+def hindcast_table(found: xr.Dataset) -> PageTable:
     counted = found["hindcast_index"].count("peel").values
     rows = [
         [name, f"{mase:.2f}", str(count)]
@@ -158,7 +171,7 @@ def _hindcasts(found: xr.Dataset) -> Figure:
     )
 
 
-def restart_table(found: xr.Dataset) -> Table:
+def restart_table(found: xr.Dataset) -> PageTable:
     each = zip(
         found["restart"].values,
         found["restart_converged"].values,
@@ -185,7 +198,7 @@ def restart_table(found: xr.Dataset) -> Table:
     )
 
 
-def self_test_table(found: xr.Dataset) -> Table:
+def self_test_table(found: xr.Dataset) -> PageTable:
     fits, rows = found.isel(simulation=found["self_test_converged"].values), []
     for stock in schema.labels(found, "stock") if fits.sizes["simulation"] else []:
         own = fits.sel(stock=stock)

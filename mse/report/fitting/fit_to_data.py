@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse.report.charts import (
+from mse.report.parts.charts import (
     GREY,
     INK,
     SHARE,
@@ -21,9 +21,9 @@ from mse.report.charts import (
     points,
     shape,
 )
-from om.life_history import class_midpoints
-from om.optimiser import Z_95
-from om.residuals import runs_test
+from om.estimation.optimiser import Z_95
+from om.observations.residuals import runs_test
+from om.population.life_history import class_midpoints
 
 FITTED = colour(0)
 SIGNIFICANT = 0.05

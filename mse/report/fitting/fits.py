@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse import formatting
-from mse.report import fit_to_data, fitted_stock, single_stock
-from mse.report.page import Block, Choice, Folded, Picker, Text, plain_table
-from mse.results import FIT_ATTRIBUTES, MCMC_ATTRIBUTES
+from mse.evaluation.results import FIT_ATTRIBUTES, MCMC_ATTRIBUTES
+from mse.report.fitting import fit_to_data, fitted_stock, single_stock
+from mse.report.parts import formatting
+from mse.report.parts.page import Block, Choice, Folded, Picker, Text, plain_table
 
 
 def fits_section(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> list[Block]:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse.report.charts import (
+from mse.report.parts.charts import (
     SHARE,
     YEARS,
     Axis,
@@ -18,9 +18,9 @@ from mse.report.charts import (
     stacked,
     up_to,
 )
-from om.fitted import stored_curve
-from om.life_history import class_midpoints
-from om.recruitment import Curve, expected_recruitment
+from om.estimation.fitted import stored_curve
+from om.population.life_history import class_midpoints
+from om.population.recruitment import Curve, expected_recruitment
 
 RECENT_YEARS = 10
 

@@ -4,9 +4,22 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse.report.charts import GREY, INK, YEARS, Axis, Figure, Key, colour, layer, level, line, panel, points
-from mse.report.page import Block, Folded, Page, Table, Text, plain_table
-from om.life_history import class_midpoints
+from mse.report.parts.charts import (
+    GREY,
+    INK,
+    YEARS,
+    Axis,
+    Figure,
+    Key,
+    colour,
+    layer,
+    level,
+    line,
+    panel,
+    points,
+)
+from mse.report.parts.page import Block, Folded, Page, PageTable, Text, plain_table
+from om.population.life_history import class_midpoints
 
 CLASSES_BELOW = 4  # the cut-off, that a regression plot shows
 ESTIMATES = {
@@ -30,7 +43,7 @@ def _with_interval(found: xr.Dataset, name: str, style: str) -> list[str]:
     ]
 
 
-def length_tables(found: xr.Dataset) -> list[Table]:
+def length_tables(found: xr.Dataset) -> list[PageTable]:
     columns = [_with_interval(found, name, style) for name, (_, style) in ESTIMATES.items()]
     caption = (
         f"Powell-Wetherall estimates for {found.attrs['fleet']} from {found.attrs['cut_off']:g} cm, with "

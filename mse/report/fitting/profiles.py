@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse import formatting
-from mse.report.charts import INK, Axis, Key, Spec, colour, level, line, panel, points
+from mse.report.parts import formatting
+from mse.report.parts.charts import INK, Axis, Key, Spec, colour, level, line, panel, points
 
 LIKELIHOOD_95 = 1.92  # half the 95% point of chi-square with one degree of freedom
 LEAST_SHOWN = 0.01

@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse import formatting
-from mse.report import fit_to_data
-from mse.report.charts import (
+from mse.report.fitting import fit_to_data
+from mse.report.fitting.profiles import profile_legend, profile_panel
+from mse.report.parts import formatting
+from mse.report.parts.charts import (
     GREY,
     INK,
     YEARS,
@@ -21,13 +22,12 @@ from mse.report.charts import (
     panel,
     points,
 )
-from mse.report.page import Block, Page, Table, Text, plain_table
-from mse.report.profiles import profile_legend, profile_panel
-from om.life_history import class_midpoints
+from mse.report.parts.page import Block, Page, PageTable, Text, plain_table
+from om.population.life_history import class_midpoints
 from om.single_stock.model import RECENT_YEARS
 
 
-def headline_table(fit: xr.Dataset) -> Table:
+def headline_table(fit: xr.Dataset) -> PageTable:
     years, ksp = fit["year"].values, fit.attrs["ksp"]
     rows = [["Unfished (Ksp)", formatting.number(ksp, "t"), "", ""]]
     for title, values in {
@@ -48,7 +48,7 @@ def headline_table(fit: xr.Dataset) -> Table:
     )
 
 
-def start_table(fit: xr.Dataset) -> Table:
+def start_table(fit: xr.Dataset) -> PageTable:
     each = zip(
         *(fit[f"start_{name}"].values for name in ["converged", "objective", "recent_ssb"]), strict=True
     )

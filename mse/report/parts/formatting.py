@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse.statistics import PROBABILITY, STATISTICS, usual_summary
+from mse.evaluation.statistics import PROBABILITY, STATISTICS, usual_summary
 
 FAILED_MARK = "FAILED"
 LEVELS = {"p5": "5%", "p15": "15%", "p50": "median", "p95": "95%", "mean": "mean"}

@@ -12,8 +12,8 @@ from typing import Any
 
 import jinja2
 
-from mse.folder import replacing, user_cache
-from mse.report.charts import STYLE, Figure, Key
+from mse.report.parts.charts import STYLE, Figure, Key
+from mse.runtime.folder import replacing, user_cache
 
 HERE = Path(__file__).parent
 
@@ -30,7 +30,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     caption: str
     headings: Sequence[Sequence[Cell]]
     rows: Sequence[Sequence[Cell]]
@@ -66,7 +66,7 @@ class Choice:
     options: Mapping[str, Sequence["Block"]]
 
 
-Block = Figure | Table | Text | Folded | Picker | Choice
+Block = Figure | PageTable | Text | Folded | Picker | Choice
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,11 @@ class Page:
 
 def plain_table(
     caption: str, headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1
-) -> Table:
+) -> PageTable:
     def cells(row: Sequence[str]) -> list[Cell]:
         return [Cell(text, style="text" * (column < text_columns)) for column, text in enumerate(row)]
 
-    return Table(caption, [cells(headings)], [cells(row) for row in rows], "plain")
+    return PageTable(caption, [cells(headings)], [cells(row) for row in rows], "plain")
 
 
 def render(page: Page) -> str:

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse import formatting
-from mse.report.charts import (
+from mse.evaluation.statistics import PROBABILITY, STATISTICS
+from mse.report.parts import formatting
+from mse.report.parts.charts import (
     GREY,
     Axis,
     Figure,
@@ -22,8 +23,7 @@ from mse.report.charts import (
     shape,
     up_to,
 )
-from mse.report.digest import Digest, level_views
-from mse.statistics import PROBABILITY, STATISTICS
+from mse.report.performance.digest import Digest, level_views
 
 COMPARED = ["AvC30", "Br30"]
 

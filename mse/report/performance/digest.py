@@ -8,10 +8,8 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse.formatting import FAILED_MARK, pool_description
-from mse.report.charts import Key, colour
-from mse.statistics import STATISTICS, Paths, kobe_quadrants, usual_summary
-from mse.summary import (
+from mse.evaluation.statistics import STATISTICS, Paths, kobe_quadrants, usual_summary
+from mse.evaluation.summary import (
     PERCENTILES,
     POOLED,
     Views,
@@ -24,6 +22,8 @@ from mse.summary import (
     weighted_mean,
     weighted_percentiles,
 )
+from mse.report.parts.charts import Key, colour
+from mse.report.parts.formatting import FAILED_MARK, pool_description
 from trials.catalogue import level_name
 
 WORMS = 10
@@ -112,7 +112,7 @@ def _course(paths: Paths, weights: np.ndarray) -> Course:
         name: np.moveaxis(over_view(paths[name], projected(paths, kind), weights)[..., [0, 2, 3]], -1, 0)
         for name, kind in FOLLOWED.items()
     }
-    (status, each), (pressure, _) = (
+    (status, each), (u_over_u_msy, _) = (
         pooled(paths[name], weights) for name in ["ssb_over_ssb_msy", "u_over_u_msy"]
     )
     whole = np.where(np.isnan(status).any(axis=-1), np.nan, 1)
@@ -121,7 +121,7 @@ def _course(paths: Paths, weights: np.ndarray) -> Course:
         {name: paths[name][spread, replicates] for name in ["catch", "ssb"]},
         {
             name: whole * weighted_mean(1.0 * inside, each)
-            for name, inside in kobe_quadrants(status, pressure).items()
+            for name, inside in kobe_quadrants(status, u_over_u_msy).items()
         },
     )
 

@@ -6,15 +6,15 @@ from collections.abc import Callable, Mapping
 import xarray as xr
 
 from data import schema
-from mse import formatting
-from mse.messages import failures
-from mse.report import contrasts, over_time, tables
-from mse.report.charts import Figure, Key, colour
-from mse.report.digest import Digest, level_views, make_digest
-from mse.report.fits import fits_section
-from mse.report.page import Block, Choice, Folded, Page, Picker, Text, plain_table
-from mse.statistics import ICCAT, SECTION_10
-from mse.summary import POOLED
+from mse.evaluation.messages import failures
+from mse.evaluation.statistics import ICCAT, SECTION_10
+from mse.evaluation.summary import POOLED
+from mse.report.fitting.fits import fits_section
+from mse.report.parts import formatting
+from mse.report.parts.charts import Figure, Key, colour
+from mse.report.parts.page import Block, Choice, Folded, Page, Picker, Text, plain_table
+from mse.report.performance import contrasts, over_time, tables
+from mse.report.performance.digest import Digest, level_views, make_digest
 
 MOST_ALERTS = 4
 

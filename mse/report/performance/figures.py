@@ -6,11 +6,11 @@ from dataclasses import replace
 import xarray as xr
 
 from data.errors import InputError, suggest
-from mse.report.charts import Figure
-from mse.report.contrasts import by_factor, frontier, robustness, trade_off
-from mse.report.digest import Digest, make_digest
-from mse.report.over_time import kobe, kobe_over_time, trajectories
-from mse.summary import POOLED, usual_views
+from mse.evaluation.summary import POOLED, usual_views
+from mse.report.parts.charts import Figure
+from mse.report.performance.contrasts import by_factor, frontier, robustness, trade_off
+from mse.report.performance.digest import Digest, make_digest
+from mse.report.performance.over_time import kobe, kobe_over_time, trajectories
 
 KINDS: dict[str, Callable[[Digest, str], list[Figure]]] = {
     "catch": lambda digest, view: [trajectories(digest, view, "catch")],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.report.charts import (
+from mse.report.parts.charts import (
     YEARS,
     Axis,
     Figure,
@@ -16,7 +16,7 @@ from mse.report.charts import (
     stacked,
     up_to,
 )
-from mse.report.digest import Digest
+from mse.report.performance.digest import Digest
 
 YEARS_OF_HISTORY = 40
 # The Kobe colours, in shades that also differ in lightness.
@@ -75,19 +75,19 @@ def trajectories(digest: Digest, view: str, name: str) -> Figure:
 def kobe(digest: Digest, view: str) -> Figure:
     keys, panels = digest.keys(view), []
     for stock, at in digest.subjects(view, "stock").items():
-        status, pressure = (
+        status, u_over_u_msy = (
             np.array([one.envelope[name][:, 1:, at] for one in digest.courses[view]])
             for name in ["ssb_over_ssb_msy", "u_over_u_msy"]
         )
         # A collapsed stock has a huge fishing rate, which must not squeeze the rest into a corner.
         right = up_to(status[:, 1], status[:, 2, -1], least=2)[1]
-        top = up_to(pressure[:, 1], np.minimum(pressure[:, 2, -1], 3), least=2)[1]
+        top = up_to(u_over_u_msy[:, 1], np.minimum(u_over_u_msy[:, 2, -1], 3), least=2)[1]
         corners = {"green": (right, 0), "orange": (right, top), "yellow": (0, 0), "red": (0, top)}
         layers = [
             layer("rect", KOBE[name][0], {"x": 1.0, "x2": x, "y": 1.0, "y2": y}, opacity=0.25)
             for name, (x, y) in corners.items()
         ]
-        for position, (key, across, up) in enumerate(zip(keys, status, pressure, strict=True)):
+        for position, (key, across, up) in enumerate(zip(keys, status, u_over_u_msy, strict=True)):
             x, y = across[1, -1], up[1, -1]
             layers += [
                 line(across[1], up[1], key.colour, 1.2, position, strokeDash=[2, 2]),

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from data import schema
-from mse import formatting
-from mse.report.digest import MAIN, Digest
-from mse.report.page import Cell, Table
-from mse.statistics import STATISTICS, usual_summary
-from mse.summary import SUMMARIES
+from mse.evaluation.statistics import STATISTICS, usual_summary
+from mse.evaluation.summary import SUMMARIES
+from mse.report.parts import formatting
+from mse.report.parts.page import Cell, PageTable
+from mse.report.performance.digest import MAIN, Digest
 
 # The least gap that gets the full range of shades; for tonnes, as a fraction of the largest value.
 LEAST_SHADED_GAP = {"t": 0.1, "1": 0.15, "%": 5.0, "probability": 0.1}
@@ -50,7 +50,7 @@ def _side_by_side(digest: Digest, view: str) -> list[list[Cell]]:
     ]
 
 
-def comparison(digest: Digest, view: str) -> Table:
+def comparison(digest: Digest, view: str) -> PageTable:
     subjects, rows = subjects_of(digest, view), []
     for name in MAIN:
         statistic = STATISTICS[name]
@@ -75,10 +75,12 @@ def comparison(digest: Digest, view: str) -> Table:
         f"{digest.label(view)}. Each cell gives the median, and the range that holds 90% of outcomes "
         "(5-95%). Darker is better, within one row and one side. Catch is by region, and the rest by stock."
     )
-    return Table(caption, _side_by_side(digest, view), rows, "comparison")
+    return PageTable(caption, _side_by_side(digest, view), rows, "comparison")
 
 
-def percentiles(digest: Digest, view: str, names: Iterable[str], levels: list[str], caption: str) -> Table:
+def percentiles(
+    digest: Digest, view: str, names: Iterable[str], levels: list[str], caption: str
+) -> PageTable:
     keys, summary = digest.keys(view), digest.summary.sel(trial=view)
     table = np.stack([summary[level].values for level in levels], axis=-1)
     statistics, subjects, rows = list(STATISTICS), schema.labels(summary, "applies_to"), []
@@ -117,10 +119,12 @@ def percentiles(digest: Digest, view: str, names: Iterable[str], levels: list[st
             ),
         ],
     ]
-    return Table(f"{digest.label(view)}: {caption}", headings, rows, "percentiles")
+    return PageTable(f"{digest.label(view)}: {caption}", headings, rows, "percentiles")
 
 
-def full_tables(digest: Digest, view: str, section_10: Iterable[str], later: Iterable[str]) -> list[Table]:
+def full_tables(
+    digest: Digest, view: str, section_10: Iterable[str], later: Iterable[str]
+) -> list[PageTable]:
     return [
         percentiles(
             digest,
@@ -139,7 +143,7 @@ def full_tables(digest: Digest, view: str, section_10: Iterable[str], later: Ite
     ]
 
 
-def monte_carlo_error(digest: Digest) -> Table:
+def monte_carlo_error(digest: Digest) -> PageTable:
     view = next(iter(digest.views))
     rows = [
         [
@@ -162,4 +166,4 @@ def monte_carlo_error(digest: Digest) -> Table:
         f"Monte Carlo error of the headline figures ({digest.label(view)}): the standard error from "
         "resampling the replicates. Another seed would seldom move a figure by more than three times this."
     )
-    return Table(caption, [headings], rows, "plain")
+    return PageTable(caption, [headings], rows, "plain")

@@ -13,12 +13,12 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from data import schema
-from mse import formatting
-from mse.messages import failures
-from mse.report.digest import MAIN
-from mse.report.tables import shades
-from mse.statistics import PROBABILITY, STATISTICS, usual_summary
-from mse.summary import POOLED, SUMMARIES, as_table
+from mse.evaluation.messages import failures
+from mse.evaluation.statistics import PROBABILITY, STATISTICS, usual_summary
+from mse.evaluation.summary import POOLED, SUMMARIES, as_table
+from mse.report.parts import formatting
+from mse.report.performance.digest import MAIN
+from mse.report.performance.tables import shades
 
 FORMATS = {"t": "#,##0", "1": "0.00", "%": "0.0", PROBABILITY: "0%"}
 BOLD, WRAPPED = Font(bold=True), Alignment(wrap_text=True, vertical="top")

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 from conftest import bluefin, stocks_of
 
-from mse.diagnostics import hindcast_skill
-from om.fit import fit
+from mse.analyses.diagnostics import hindcast_skill
+from om.estimation.fit import fit
 from om.settings import Conditioning
 
 

@@ -10,7 +10,7 @@ from conftest import bluefin
 
 import mse
 from data.schema import SIMULATED_WARNING
-from mse import conditioning
+from mse.evaluation import conditioning
 from trials.study import Study
 
 RULES = """

@@ -6,7 +6,7 @@ from conftest import bluefin, study_of
 from scipy.special import expit
 
 import mse
-from mse.search import search
+from mse.decisions.search import search
 from trials.study import Study
 
 LOOSE = "management = { cap = inf, minimum_change = 0 }\ngrid.weights.recruitment = { 2 = 3 }"

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mse.statistics import STATISTICS
-from mse.summary import as_table, summarise, weighted_summary
+from mse.evaluation.statistics import STATISTICS
+from mse.evaluation.summary import as_table, summarise, weighted_summary
 
 YEAR = np.arange(0, 31)  # 1 is the first TAC year
 
 
-def results_of(catch, ssb=None, no_catch=1.0, unfished=1.0, weights=(1.0,), status=1.0, pressure=1.0):
+def results_of(catch, ssb=None, no_catch=1.0, unfished=1.0, weights=(1.0,), status=1.0, u_over_u_msy=1.0):
     """One procedure, stock and region. `catch` is (trial, replicate, year), or broadcasts to it."""
     catch = np.array(catch, dtype=float, ndmin=3)
 
@@ -28,7 +28,7 @@ def results_of(catch, ssb=None, no_catch=1.0, unfished=1.0, weights=(1.0,), stat
                     ("tac", "region", catch),
                     ("unreported_catch", "region", 0),
                     ("ssb_over_ssb_msy", "stock", 0 * catch + status),
-                    ("u_over_u_msy", "stock", pressure),
+                    ("u_over_u_msy", "stock", u_over_u_msy),
                 ]
             },
             "tac_interval": (["trial", "mp"], [[5]] * len(weights)),
@@ -88,8 +88,8 @@ def test_each_statistic_worked_on_paper():
 def test_chances_worked_on_paper():
     # Four replicates are green (one just at Br = 1), three orange, two yellow and one red.
     status = np.array([1, 2, 2, 2, 2, 2, 2, 0.5, 0.5, 0.5])[:, None]
-    pressure = np.array([0.5] * 4 + [2] * 3 + [0.5] * 2 + [2])[:, None]
-    summary = summarise(results_of(np.ones((10, 31)), status=status, pressure=pressure))
+    u_over_u_msy = np.array([0.5] * 4 + [2] * 3 + [0.5] * 2 + [2])[:, None]
+    summary = summarise(results_of(np.ones((10, 31)), status=status, u_over_u_msy=u_over_u_msy))
     chances = summary.sel(trial="all", mp="rule", applies_to="Fish", statistic=["PGK", "POF", "PNRK"])
     assert chances["mean"].values == pytest.approx([0.4, 0.4, 0.9])
     assert chances[["p5", "p15", "p50", "p95"]].to_dataarray().isnull().all()

@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 
 import mp
 from mp.limits import Limits, limit_steps
-from om.residuals import cross_correlation
+from om.observations.residuals import cross_correlation
 
 EXACT = "projection.recruitment_sd = 0\n"
 

@@ -5,10 +5,10 @@ from conftest import decisions
 
 import mp
 import mse
-from trials.settings import Projection
+from trials.settings import ProjectionSettings
 from trials.study import Study
 
-NO_NOISE = Study(projection=Projection(recruitment_sd=0))
+NO_NOISE = Study(projection=ProjectionSettings(recruitment_sd=0))
 
 
 def project(models, trial, rule, study=None, **options):
@@ -97,13 +97,15 @@ def test_results_do_not_depend_on_the_replicates_trials_or_other_rules(models, r
 def test_the_run_without_catch_is_the_zero_rule_after_the_interim_year(models, results):
     np.testing.assert_array_equal(results.ssb.sel(mp="zero"), results.ssb_no_catch)
     assert (results.tac.sel(year=2016) == results.catch_history.sel(history_year=2015)).all()
-    given = project(models, "1-A-I", "zero", Study(projection=Projection(interim_tac={"East": 19_300})))
+    given = project(
+        models, "1-A-I", "zero", Study(projection=ProjectionSettings(interim_tac={"East": 19_300}))
+    )
     np.testing.assert_allclose(given.catch.sel(year=2016).mean("replicate"), [19_300, 2000], rtol=1e-3)
 
 
 def test_an_unfished_projection_stays_at_equilibrium(models):
     model = models["2-A-I"].copy(deep=True)
-    study = Study(projection=Projection(recruitment_sd=0, interim_tac={"East": 0, "West": 0}))
+    study = Study(projection=ProjectionSettings(recruitment_sd=0, interim_tac={"East": 0, "West": 0}))
     last = model.isel(year=-1)
     # Lay out the equilibrium by hand. Spawning biomass is stock-wide, so the areas do not matter.
     mortality = model.natural_mortality.values
@@ -144,7 +146,7 @@ def test_the_three_youngest_ages_start_with_error(models, age, expected_sd):
     model = models["1-A-I"].copy(deep=True)
     model.maturity.values[:] = model.age.values == age + 1  # Next year's spawners are then just that cohort.
     model.ssb_per_recruit.values[:] /= 1000
-    study = Study(projection=Projection(interim_tac={"East": 0, "West": 0}))
+    study = Study(projection=ProjectionSettings(interim_tac={"East": 0, "West": 0}))
     ssb = project({"1-A-I": model}, "1-A-I", "zero", study, replicates=400).ssb.sel(year=2016)
     np.testing.assert_allclose(np.log(ssb).std("replicate"), expected_sd, atol=0.05)
 
@@ -162,7 +164,9 @@ def test_a_tac_is_shared_as_the_catch_of_the_allocation_years_was(models):
     model.catch.loc[{"year": 2010, "area": "W.ATL"}] = 0  # All of that year's West catch is then from GOM.
     east_ssb = {}
     for year in [2010, 2015]:
-        study = Study(projection=Projection(allocation_years=(year,), interim_tac={"East": 0, "West": 0}))
+        study = Study(
+            projection=ProjectionSettings(allocation_years=(year,), interim_tac={"East": 0, "West": 0})
+        )
         results = project({"1-A-I": model}, "1-A-I", fixed_tac(0, 2000), study)
         east_ssb[year] = (results.ssb / results.ssb_no_catch).sel(stock="East", year=2046)
     np.testing.assert_allclose(east_ssb[2010], 1, rtol=1e-12)

@@ -9,9 +9,9 @@ import pytest
 from conftest import bluefin
 
 import mse
-from mse.report.digest import make_digest
-from mse.report.tables import shades
-from om.residuals import runs_test
+from mse.report.performance.digest import make_digest
+from mse.report.performance.tables import shades
+from om.observations.residuals import runs_test
 
 HOSTILE = "</script><script>window.hacked=1</script>"
 STUDY = f"""

@@ -18,8 +18,9 @@ from conftest import bluefin
 from distributed import Client
 
 import mse
-from mse import cluster, projecting
-from mse.folder import claimed
+from mse.evaluation import projecting
+from mse.runtime import cluster
+from mse.runtime.folder import claimed
 from trials.study import Study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="they send POSIX signals")
@@ -128,7 +129,7 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(options, expected, out, tmp_
         stderr=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
     ) as run:
-        wait_for(lambda: (tmp_path / "reached").exists() and any(out.glob("cache/piece-*.npz")))
+        wait_for(lambda: (tmp_path / "reached").exists() and any(out.glob("cache/block-*.npz")))
         family = psutil.Process(run.pid).children(recursive=True)
         listening = [
             link.laddr.ip
@@ -145,13 +146,13 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(options, expected, out, tmp_
             lambda: not any(one.is_running() and one.status() != psutil.STATUS_ZOMBIE for one in family), 30
         )
     assert not (out / "results.nc").exists()
-    finished, calls = len(list(out.glob("cache/piece-*.npz"))), counted_pieces(monkeypatch)
+    finished, calls = len(list(out.glob("cache/block-*.npz"))), counted_blocks(monkeypatch)
     assert bluefin(*options, "--workers", 1).exit_code == 0
     assert len(calls) == 6 - finished
     assert_same(xr.load_dataset(out / "results.nc"), expected)
 
 
-def counted_pieces(monkeypatch):
+def counted_blocks(monkeypatch):
     calls, project = [], projecting._project
     monkeypatch.setattr(
         projecting, "_project", lambda *given: calls.append(given[0] and given[0].label) or project(*given)
@@ -221,7 +222,7 @@ def test_a_scheduler_that_cannot_be_reached_is_a_clear_error(options, monkeypatc
 
 def test_a_change_redoes_just_what_depends_on_it(options, out, tmp_path, monkeypatch):
     calls, options = (
-        counted_pieces(monkeypatch),
+        counted_blocks(monkeypatch),
         [*options, "--workers", 1, "--study", tmp_path / "study.toml"],
     )
 
@@ -241,11 +242,11 @@ def test_a_change_redoes_just_what_depends_on_it(options, out, tmp_path, monkeyp
     ).values.tolist() == [False, True]
     assert redone("management.cap = 9000")[0] == ["index-ratio"] * 2 + ["rule"] * 2
     assert redone("management.cap = 9000", "--trials", "3-A-I")[0] == ["None", "index-ratio", *["rule"] * 3]
-    piece = next(out.glob("cache/piece-*.npz"))
-    piece.write_bytes(piece.read_bytes()[:2000] + b"damage" + piece.read_bytes()[2006:])
+    block = next(out.glob("cache/block-*.npz"))
+    block.write_bytes(block.read_bytes()[:2000] + b"damage" + block.read_bytes()[2006:])
     again, done = redone("management.cap = 9000", "--trials", "3-A-I")
     assert len(again) == 4
-    assert f"{piece.name} is damaged" in done.stderr
+    assert f"{block.name} is damaged" in done.stderr
 
 
 def test_a_full_disk_leaves_the_earlier_results_whole(options, out):
@@ -255,8 +256,8 @@ def test_a_full_disk_leaves_the_earlier_results_whole(options, out):
 
     # No file may pass 100 kB, so writing fails as it does on a full disk.
     limited = (
-        "import resource, mse.command; resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)); "
-        "mse.command.main()"
+        "import resource, mse.cli.command; resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)); "
+        "mse.cli.command.main()"
     )
     command = [sys.executable, "-c", limited, *map(str, options), "--seed", "2"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)

@@ -11,16 +11,16 @@ from scipy.stats import binom
 
 import mse
 from data import schema
-from om.fit import fit
-from om.likelihood import evaluate
-from om.master_index import master_index, partial_f
-from om.movement import movement_design, movement_matrix
-from om.priors import rough_unfished_ssb
-from om.problem import build_problem
+from om.estimation.fit import fit
+from om.estimation.objective import evaluate
+from om.estimation.priors import rough_unfished_ssb
+from om.estimation.problem import build_problem
+from om.observations.master_index import master_index, partial_f
+from om.observations.tracks import origin_weights, track_misfit, track_samples
+from om.observations.transitions import open_transitions
+from om.population.movement import movement_design, movement_matrix
 from om.settings import Conditioning, Weights
-from om.tracks import origin_weights, track_misfit, track_samples
-from om.transitions import open_transitions
-from trials.case import make_cases
+from trials.specification import specify_trials
 
 BASE = stocks_of("1-A-I")
 TRACKS = """Tag,Stock,Year,Season,Area
@@ -127,7 +127,7 @@ def test_the_master_index_on_the_example():
 
 def test_the_master_index_is_refused_on_iccats_data():
     with pytest.raises(mse.InputError, match=r"catch rates do not fix the index.* years of MED"):
-        make_cases(
+        specify_trials(
             varied("conditioning.fishing = 'master-index'"), mse.load_data(shared("iccat-2026")), ["x"]
         )
 
@@ -281,9 +281,11 @@ def test_the_workbooks_own_mortality_maturity_and_seasonal_prior():
         "stocks.East = { natural_mortality = 'data', maturity = 'data' }\nconditioning.seasonal_prior = "
         "'share'"
     )
-    [case] = make_cases(study, mse.load_data(shared("iccat-2026")), ["x"])
-    problem, _ = build_problem(case.observations, case.hypotheses, case.fit.conditioning)
+    [specification] = specify_trials(study, mse.load_data(shared("iccat-2026")), ["x"])
+    problem, _ = build_problem(
+        specification.observations, specification.hypotheses, specification.fit.conditioning
+    )
     np.testing.assert_allclose(problem.natural_mortality[:, :3], [[0.38, 0.3, 0.24], [0.14] * 3])
     np.testing.assert_allclose(problem.maturity[0, :5], [0, 0, 0.25, 0.5, 1])
-    assert case.observations.seasonal_stock.values.tolist() == ["West"] * 4 + ["East"] * 4
+    assert specification.observations.seasonal_stock.values.tolist() == ["West"] * 4 + ["East"] * 4
     np.testing.assert_allclose(np.exp(problem.seasonal_priors.log_share[:4]), [0.31, 0.61, 0.07, 0.01])

@@ -9,17 +9,17 @@ from scipy.stats import multinomial, norm
 
 import mse
 from data import schema
-from om.fit import fit
-from om.future_recruitment import fit_curve
-from om.likelihood import evaluate, objective_and_gradient
-from om.optimiser import minimise
-from om.parameters import flatten
-from om.problem import build_problem
-from om.recruitment import Curve
+from om.estimation.fit import fit
+from om.estimation.objective import evaluate, objective_and_gradient
+from om.estimation.optimiser import minimise
+from om.estimation.parameters import flatten
+from om.estimation.problem import build_problem
+from om.estimation.simulation import simulate, with_deviations
+from om.future.stock_recruitment import fit_curve
+from om.observations.transitions import open_transitions
+from om.population.recruitment import Curve
 from om.settings import Conditioning, Priors
-from om.simulation import simulate, with_deviations
-from om.transitions import open_transitions
-from trials.case import make_cases
+from trials.specification import specify_trials
 from trials.study import Study
 
 BASE = stocks_of("1-A-I")
@@ -158,7 +158,10 @@ def test_a_fit_does_not_depend_on_which_other_trials_run(small_data, models):
 
 
 def test_the_reference_set_is_18_trials_from_12_fits(small_data):
-    trials = {case.trial.name: case.fit for case in make_cases(Study(), small_data, ["reference"])}
+    trials = {
+        specification.trial.name: specification.fit
+        for specification in specify_trials(Study(), small_data, ["reference"])
+    }
     assert list(trials) == [f"{r}-{a}-{m}" for r in "123" for a in "AB" for m in ["I", "II", "III"]]
     assert len({str(fit.describe()) for fit in trials.values()}) == 12
     assert trials["3-B-II"] == trials["1-B-II"]

@@ -3,7 +3,7 @@ import pytest
 from conftest import varied
 
 import mse
-from om.posterior import Chain, pool_chains
+from om.estimation.posterior import Chain, pool_chains
 
 HESSIAN = "uncertainty = { method = 'hessian', draws = 100 }\n"
 

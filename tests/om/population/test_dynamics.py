@@ -3,13 +3,13 @@ import pytest
 from conftest import stocks_of
 from scipy.optimize import brentq
 
-from om import life_history, selectivity
-from om.dynamics import Fish, Population, given_mortality, move, run_year
-from om.equilibrium import equilibrium
-from om.fishing import Demand, take_catch
-from om.movement import movement_design, movement_matrix
-from om.recruitment import Curve, equilibrium_depletion, expected_recruitment, recruitment
-from om.reference_points import Schedules, dynamic_unfished_ssb, fished_equilibrium
+from om.future.reference_points import Schedules, dynamic_unfished_ssb, fished_equilibrium
+from om.population import life_history, selectivity
+from om.population.dynamics import Fish, Population, given_mortality, move, run_year
+from om.population.equilibrium import equilibrium
+from om.population.fishing import Demand, take_catch
+from om.population.movement import movement_design, movement_matrix
+from om.population.recruitment import Curve, equilibrium_depletion, expected_recruitment, recruitment
 
 
 def random_population(subyears, stocks, areas, ages, spawning):

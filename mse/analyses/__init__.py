@@ -1,0 +1,1 @@
+"""Diagnostics of a fit, and the single-stock analyses."""

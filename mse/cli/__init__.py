@@ -1,0 +1,1 @@
+"""The `bluefin` command, and what it prints."""

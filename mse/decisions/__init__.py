@@ -1,0 +1,1 @@
+"""Tuning a rule, and advice from one."""

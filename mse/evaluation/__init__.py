@@ -1,0 +1,1 @@
+"""Every trial under every rule, and the statistics of the results."""

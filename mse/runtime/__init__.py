@@ -1,0 +1,1 @@
+"""Workers, files and reuse. Nothing here knows of fish."""

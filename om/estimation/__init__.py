@@ -1,0 +1,1 @@
+"""Fitting: parameters, priors, the objective, the optimiser, uncertainty and refits."""

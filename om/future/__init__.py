@@ -1,0 +1,1 @@
+"""What an operating model is, its reference points, and the projected year."""
