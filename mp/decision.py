@@ -36,6 +36,8 @@ class Records:
     length_classes: np.ndarray = field(default_factory=lambda: np.zeros(0))
     first_replicate: int | None = 1  # the number of the first, for messages; None for real data
     notes: list[tuple[str, str, Any]] | None = None  # where to keep the steps that rules name
+    data_lag: int = DATA_LAG
+    reference_years: tuple[int, int] | None = None  # None: the last five of the first decision's data
 
 
 def decide(rules: Rules, records: Records, year: int, in_force: np.ndarray, limits: Limits) -> np.ndarray:
@@ -64,7 +66,9 @@ def decision_steps(
         level[:, position] = index_level(
             observe(records, year, in_force, slice(None)), records.regions[position]
         )
-    return {"proposed": proposed} | limit_steps(proposed, in_force, limits, level)
+    return {"proposed": proposed} | limit_steps(
+        proposed, in_force, limits, level, year == records.first_decision
+    )
 
 
 def _propose(rule: Rule, records: Records, year: int, in_force: np.ndarray) -> np.ndarray:
@@ -75,7 +79,7 @@ def _propose(rule: Rule, records: Records, year: int, in_force: np.ndarray) -> n
 
 def observe(records: Records, year: int, in_force: np.ndarray, replicate: int | slice) -> Observation:
     """Copies, so that a rule can neither change the records nor reach past the lag through a view."""
-    known = int(np.searchsorted(records.years, year - DATA_LAG, side="right"))
+    known = int(np.searchsorted(records.years, year - records.data_lag, side="right"))
 
     def by_name(names: list[str], values: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(names, values[replicate, :, :known].swapaxes(0, -2).copy(), strict=True))
@@ -93,6 +97,8 @@ def observe(records: Records, year: int, in_force: np.ndarray, replicate: int | 
         first_year=records.first_decision,
         lengths=lengths,
         length_classes=records.length_classes.copy(),
+        data_lag=records.data_lag,
+        reference_years=records.reference_years,
         _notes=records.notes,
     )
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mp.interface import DATA_LAG, Observation
+from mp.interface import Observation, reference_period
 
-REFERENCE_YEARS, RECENT_YEARS = 5, 3
+RECENT_YEARS = 3
 
 
 def mean_present(values: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -14,9 +14,9 @@ def mean_present(values: np.ndarray, axis: int = -1) -> np.ndarray:
 
 
 def reference_years(obs: Observation) -> np.ndarray:
-    """Which of `obs.years` are the last five before the first decision."""
-    last = obs.first_year - DATA_LAG
-    return (obs.years > last - REFERENCE_YEARS) & (obs.years <= last)
+    """Which of `obs.years` are reference years."""
+    first, last = reference_period(obs.first_year, obs.data_lag, obs.reference_years)
+    return (obs.years >= first) & (obs.years <= last)
 
 
 def combined_index(obs: Observation, region: str) -> np.ndarray:

@@ -8,7 +8,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 Value = TypeVar("Value")
-DATA_LAG = 2  # years from the last data to the first year of the TAC that they set
+DATA_LAG = 2  # by default, the years from the last data to the first year of the TAC that they set
+REFERENCE_YEARS = 5  # by default, how many data years before the first decision a rule measures against
+
+
+def reference_period(first_year: int, data_lag: int, given: tuple[int, int] | None = None) -> tuple[int, int]:
+    """The first and last reference years: those given, or else the last five of the first decision's data."""
+    if given is not None:
+        return given
+    last = first_year - data_lag
+    return last - REFERENCE_YEARS + 1, last
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +29,7 @@ class Observation:
     """
 
     year: int  # the first year of the new TAC
-    years: np.ndarray  # the data years, through `year - 2`
+    years: np.ndarray  # the data years, through `year - data_lag`
     indices: dict[str, np.ndarray]  # by series, over `years`, NaN where missing
     catch: dict[str, np.ndarray]  # by region, over `years`, in tonnes
     tac: dict[str, Any]  # by region: the TAC in force, in tonnes
@@ -30,6 +39,9 @@ class Observation:
     # rule declares that it needs them, or the study turns them on.
     lengths: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     length_classes: np.ndarray = field(default_factory=lambda: np.zeros(0))  # lower bounds in cm
+    data_lag: int = DATA_LAG
+    # The first and last years that a rule measures against. None: the last five of the first decision's data.
+    reference_years: tuple[int, int] | None = None
     _notes: list[tuple[str, str, Any]] | None = field(default=None, repr=False)
 
     def note(self, region: str, step: str, value: Value) -> Value:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mp.indicators import RECENT_YEARS, combined_index, index_level, log_slope, mean_present, reference_years
-from mp.interface import DATA_LAG, Observation, Rule, procedure
+from mp.interface import Observation, Rule, procedure
 from mp.powell_wetherall import mean_above, powell_wetherall
 from mp.production import fit_production
 
@@ -95,7 +95,9 @@ def mean_length(
             usual = powell_wetherall(past, obs.length_classes, midpoints, start).z_over_k
             if (
                 not np.isnan(usual)
-                and not np.isnan(samples[name][..., obs.years == obs.first_year - DATA_LAG, :]).all()
+                and not np.isnan(
+                    samples[name][..., obs.years == obs.years[reference_years(obs)][-1], :]
+                ).all()
             ):
                 choices.append((mean_above(past, midpoints)[1][0], name, start, usual))
         if not choices:
@@ -123,7 +125,7 @@ def surplus_production(
     tacs = {}
     for region, tac in obs.tac.items():
         indices = np.stack([np.atleast_2d(obs.indices[name]) for name in obs.series[region]])
-        later_catch = np.repeat(np.reshape(tac, (-1, 1)), DATA_LAG - 1, axis=1)
+        later_catch = np.repeat(np.reshape(tac, (-1, 1)), obs.data_lag - 1, axis=1)
         fit = fit_production(np.atleast_2d(obs.catch[region]), indices, later_catch)
         rate, capacity, biomass = (np.reshape(values, np.shape(tac)) for values in fit)
         status = obs.note(region, "biomass (t)", biomass) / obs.note(region, "BMSY (t)", capacity / 2)

@@ -10,8 +10,7 @@ import xarray as xr
 from data import schema
 from data.errors import InputError
 from mp.decision import ProcedureError, Records, decision_steps
-from mp.indicators import REFERENCE_YEARS
-from mp.interface import DATA_LAG
+from mp.interface import DATA_LAG, REFERENCE_YEARS
 from mse.decisions.exceptional import check_observations
 from mse.evaluation.procedures import Procedure, check_procedures, is_number
 from mse.runtime import storage

@@ -122,7 +122,7 @@ def test_a_bad_answer_is_an_error_and_never_a_tac(answer, message):
 
     with pytest.raises(ProcedureError, match=f"in 2010, replicate 1, .*{message}") as raised:
         decide_with(rule)
-    raised.match(r"test_procedures.py, line \d+: return answer")
+    raised.match(r"test_decision.py, line \d+: return answer")
 
 
 def test_a_rule_for_all_replicates_that_raises_is_told_which_they_were():
@@ -134,5 +134,5 @@ def test_an_exception_names_the_rules_own_line():
     def rule(obs):
         return {"West": np.mean(obs.indices["larvea"])}
 
-    with pytest.raises(ProcedureError, match=r"KeyError.*test_procedures.py, line \d+: return .*larvea"):
+    with pytest.raises(ProcedureError, match=r"KeyError.*test_decision.py, line \d+: return .*larvea"):
         decide_with(rule)

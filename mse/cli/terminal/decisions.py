@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mp.indicators import REFERENCE_YEARS, mean_present
-from mp.interface import DATA_LAG
+from mp.indicators import mean_present
+from mp.interface import DATA_LAG, REFERENCE_YEARS
 from mse.cli.terminal.console import say, table
 from mse.decisions.targets import Target
 from mse.evaluation.statistics import STATISTICS, usual_summary
