@@ -6,11 +6,11 @@ import numpy as np
 
 from data import iccat
 from data.errors import Findings, InputError
+from data.schema import KILOGRAMS_PER_TONNE
 from data.sources import Sources
 from data.structure import Structure, rows_in_order
 from data.table import Labels, key
 
-KILOGRAMS_PER_TONNE = 1000
 # Weight in kg over (length in m) cubed is 15-25 for tuna, and within this range for any fish.
 PLAUSIBLE_CONDITION = (0.3, 300.0)
 

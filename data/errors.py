@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 MOST_LISTED = 40
+# Starts a notice of something that is probably a mistake in the data, and would change the results.
+ATTENTION = "Check the data: "
 
 
 class InputError(ValueError):
@@ -30,6 +32,11 @@ class Findings:
     def stop_on_problems(self) -> None:
         if self.problems:
             raise InputError("\n".join(dict.fromkeys(self.problems)))
+
+
+def needs_attention(notice: str) -> bool:
+    """Whether a notice must be put before the user, where others may be only counted."""
+    return ATTENTION in notice
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:

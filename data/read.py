@@ -14,6 +14,7 @@ from data.fishery import read_catch, read_lengths, read_master_catch_rates, stan
 from data.indices import read_indices
 from data.origin import read_origin_assignments, read_origin_counts
 from data.seasonal import read_seasonal_priors
+from data.series import ALTERNATIVES, with_alternatives
 from data.sources import Sources, find_sources
 from data.structure import Structure, read_metadata, read_structure
 from data.table import key
@@ -52,7 +53,8 @@ def read_observations(path: Path) -> xr.Dataset:
             "There are no origin samples, so the stocks' relative sizes are poorly known."
         )
     simulated = key(metadata.get("simulated", "no")) not in {"no", "false", "0"}
-    return schema.assemble(values, simulated=simulated, notices=findings.notices)
+    observations = schema.assemble(values, simulated=simulated, notices=findings.notices)
+    return with_alternatives(observations, values[ALTERNATIVES])
 
 
 def _read_samples(sources: Sources, structure: Structure, values: dict[str, Any], findings: Findings) -> None:

@@ -11,6 +11,8 @@ import xarray as xr
 SIMULATED_WARNING = "Simulated data: not for advice."
 
 CATCH_RATE, SPAWNING_BIOMASS, BIOMASS = "catch rate", "spawning biomass", "biomass"
+NUMBERS = "numbers"  # the unit of a series is this or BIOMASS
+KILOGRAMS_PER_TONNE = 1000
 
 # Name: dimensions, type, units, meaning. `length` is the lower bound of a class in cm. `year` spans the
 # catches, and `index_year` starts with it but may end later. An empty label means "all" or "none".
@@ -35,6 +37,7 @@ VARIABLES: dict[str, tuple[str, type, str, str]] = {
     "index": ("index_year series", float, "1", "abundance index, NaN where missing"),
     "index_cv": ("index_year series", float, "1", "stated coefficient of variation"),
     "series_kind": ("series", str, "1", "catch rate, spawning biomass or biomass"),
+    "series_unit": ("series", str, "1", "biomass or numbers"),
     "series_subyear": ("series", str, "1", "subyear of the series"),
     "series_area": ("series", str, "1", "area of the series"),
     "series_fleet": ("series", str, "1", "fleet of a catch rate"),
@@ -82,9 +85,11 @@ def assemble(values: Mapping[str, Any], *, simulated: bool, notices: list[str]) 
     """A data set from the variables of `VARIABLES` and the labels of their dimensions.
 
     Kinds of data that are left out are empty, or NaN. Without groups, each stock is its own.
+    Without units, each series is in biomass.
     """
     own_groups = {"stock_group": values["stock"], "in_group": np.eye(len(values["stock"]))}
     given = {"master_fleet": np.array([], dtype=str), **own_groups, **values}
+    given.setdefault("series_unit", [BIOMASS] * len(values["series"]))
     coordinates = {name: np.asarray(given[name]) for name in LABELLED}
     coordinates |= {"to_area": coordinates["area"], "region": np.unique(given["region_of_area"])}
     variables = {}
@@ -97,9 +102,18 @@ def assemble(values: Mapping[str, Any], *, simulated: bool, notices: list[str]) 
 
 def disassemble(observations: xr.Dataset) -> dict[str, Any]:
     """Copies of the values that `assemble` takes."""
-    return {name: observations[name].values.copy() for name in VARIABLES} | {
+    values = {name: observations[name].values.copy() for name in VARIABLES if name != "series_unit"}
+    values["series_unit"] = np.where(series_in_numbers(observations), NUMBERS, BIOMASS)
+    return values | {
         name: observations[name].values.tolist() for name in LABELLED if observations.sizes[name]
     }
+
+
+def series_in_numbers(dataset: xr.Dataset) -> np.ndarray:
+    """(series): true where an index counts fish. In a file that has no units, all are in biomass."""
+    if "series_unit" not in dataset.variables:
+        return np.zeros(dataset.sizes["series"], dtype=bool)
+    return np.array([unit == NUMBERS for unit in labels(dataset, "series_unit")], dtype=bool)
 
 
 def labels(dataset: xr.Dataset, name: str) -> list[str]:
@@ -160,9 +174,17 @@ def projected_series(dataset: xr.Dataset) -> list[str]:
 
 
 def data_hash(observations: xr.Dataset) -> str:
-    """A hash of the content, so that the same numbers in another file layout give the same hash."""
+    """A hash of the content, so that the same numbers in another file layout give the same hash.
+
+    Series in reserve are no part of it, so a fit that may use them is known by the hash of its
+    restructured data. Units that are all biomass are no part of it either, as a data set without units
+    means the same.
+    """
+    names = set(map(str, observations.variables))
+    if "series_kind" in names and not series_in_numbers(observations).any():
+        names.discard("series_unit")
     digest = hashlib.sha256(str(observations.attrs["simulated"]).encode())
-    for name in sorted(map(str, observations.variables)):
+    for name in sorted(names):
         values = observations[name].values
         digest.update(f"{name}{values.shape}".encode())
         is_text = values.dtype.kind in "OUT"

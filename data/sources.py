@@ -13,7 +13,7 @@ REQUIRED = [
     *["LAA", "CV_LAA", "WAA", "Spawn_timing", "Spawn_areas"],
 ]
 OPTIONAL = [
-    *["Meta_Data", "Indices", "CPUE", "Survey", "CPUE_Vuln"],
+    *["Meta_Data", "Indices", "CPUE", "Survey", "CPUE_Vuln", "Index_units"],
     *["Age_classes", "Stock_areas", "E_Tag", "Tag_Tracks", "SOO", "SOO_Counts"],
     *["MAA", "Maturity", "Seasonal_Prior", "Master_CPUE"],
 ]

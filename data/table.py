@@ -1,5 +1,6 @@
 """Typed columns from a grid of cells, with every fault traced to its row."""
 
+import copy
 import re
 import unicodedata
 from collections import Counter
@@ -108,6 +109,14 @@ class Table:
         kept = [position for position, wanted in enumerate(rows) if wanted]
         self._rows = [self._rows[position] for position in kept]
         self.row_numbers = [self.row_numbers[position] for position in kept]
+
+    def subset(self, rows: Iterable[bool]) -> "Table":
+        """A table of these rows alone, with only their faults."""
+        part = copy.copy(self)
+        part.keep(rows)
+        kept = set(part.row_numbers)
+        part._faults = [fault for fault in self._faults if fault[0] in kept]
+        return part
 
     def texts(self, column: str) -> list[str]:
         positions = [i for i, name in enumerate(self.header) if key(name) == key(column)]

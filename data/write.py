@@ -101,7 +101,12 @@ def _indices(observations: xr.Dataset) -> dict[str, pd.DataFrame]:
     surveys = table[table["Type"] != schema.CATCH_RATE].replace(
         {"Type": {kind: code for code, kind in SURVEY_KINDS.items()}}
     )
-    return {
+    units = {}
+    if schema.series_in_numbers(observations).any():
+        units["Index_units"] = pd.DataFrame(
+            {"Name": observations["series"], "Unit": observations["series_unit"]}
+        )
+    return units | {
         "CPUE": table.loc[
             table["Type"] == schema.CATCH_RATE, [*STRATUM.values(), "Index", "CV", "Len_cat", "Name"]
         ],

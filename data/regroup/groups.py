@@ -64,6 +64,11 @@ def keep_records(values: Values, records: str, kept: np.ndarray) -> int:
     return int((~kept).sum())
 
 
+def withdraw_notices(values: Values, start: str) -> None:
+    """Remove the reader's notices that begin so, as a setting has made them untrue."""
+    values["notices"] = [notice for notice in values["notices"] if not notice.startswith(start)]
+
+
 def drop_merged_priors(values: Values, dimension: str, groups: Mapping[str, list[int]]) -> list[str]:
     merged = [name for name, members in groups.items() if len(members) > 1]
     spoilt = values["seasonal_set"][np.isin(values[f"seasonal_{dimension}"], merged)]
