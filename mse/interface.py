@@ -19,12 +19,13 @@ from mse.analyses.assessment import assess_tables, checked_settings, chosen_mode
 from mse.decisions import advice
 from mse.decisions.targets import parse_targets
 from mse.decisions.tuning import missed_targets, tune_procedure
+from mse.evaluation.blocks import BlockStore
 from mse.evaluation.conditioning import condition_trials
 from mse.evaluation.messages import FailureWarning as FailureWarning
 from mse.evaluation.messages import failures, fit_failure, warn_of
 from mse.evaluation.preparation import prepare_trials
 from mse.evaluation.procedures import Named, resolve_procedures
-from mse.evaluation.projecting import Evaluation, Store
+from mse.evaluation.projecting import Evaluation
 from mse.evaluation.summary import summarise as summarise
 from mse.report.performance.figures import plot as plot
 from mse.runtime import storage
@@ -86,7 +87,7 @@ def condition(
     """Fit operating models, by trial name. With `out`, they are stored in and reused from that folder."""
     study = study.with_options(trials=[trials] if isinstance(trials, str) else trials)
     specifications, folder = specify_trials(study, data, study.run.trials), None if out is None else Path(out)
-    with Workers(workers) as pool, claimed(folder) if folder else nullcontext():
+    with Workers(workers, out=folder) as pool, claimed(folder) if folder else nullcontext():
         models = condition_trials(data, specifications, folder, pool)
     warn_of(map(fit_failure, models.values()))
     return models
@@ -106,7 +107,7 @@ def project(
     procedures = resolve_procedures(study.run.mp if mp is None else mp, study)
     prepared_trials = prepare_trials(models, study, procedures)
     with Workers(workers) as pool:
-        results = Evaluation(prepared_trials, study, procedures, pool, Store()).in_memory()
+        results = Evaluation(prepared_trials, study, procedures, pool, BlockStore()).in_memory()
     warn_of(failures(results))
     return results
 

@@ -7,38 +7,40 @@ import xarray as xr
 
 from mp.decision import ProcedureError
 
+MOST_TRIALS_NAMED = 4
+
 
 class FailureWarning(UserWarning):
     """A fit, a procedure or a tuning failed. What is returned says so too."""
 
 
 def warn_of(messages: Iterable[str]) -> None:
-    if failed := list(filter(None, messages)):
-        warnings.warn(
-            failed[0] + f" ({len(failed) - 1} more failed.)" * (len(failed) > 1), FailureWarning, stacklevel=3
-        )
+    """Give one `FailureWarning` for the messages that are not empty, at the line that called our caller."""
+    failed = [message for message in messages if message]
+    if failed:
+        more = f" ({len(failed) - 1} more failed.)" if len(failed) > 1 else ""
+        warnings.warn(failed[0] + more, FailureWarning, stacklevel=3)
 
 
 def projection_failure(label: str, trial: str, error: BaseException) -> str:
     cause = error if isinstance(error, ProcedureError) else f"{type(error).__name__} ({error})"
-    return f"{label or 'The run without catch'} failed on {trial}: {cause}."
+    return f"{label} failed on {trial}: {cause}."
 
 
 def failures(dataset: xr.Dataset) -> list[str]:
-    """Each different message in `failure`."""
+    """Each different message in the variable `failure`."""
     return [str(message) for message in dict.fromkeys(dataset["failure"].values.ravel()) if message]
 
 
 def fit_failure(model: xr.Dataset) -> str:
-    return (
-        ""
-        if model.attrs["converged"]
-        else f"The fit of {model.attrs['trial']} failed: {model.attrs['failure']}."
-    )
+    """Why an operating model's fit failed, or nothing if it converged."""
+    if model.attrs["converged"]:
+        return ""
+    return f"The fit of {model.attrs['trial']} failed: {model.attrs['failure']}."
 
 
 def merged_notices(notices: Mapping[str, Sequence[str]]) -> list[str]:
-    """From each trial's, with the trials named where a notice is not about all."""
+    """Each different notice among those of each trial. One that is not about all trials names its own."""
     trials_of: dict[str, list[str]] = {}
     for trial, own in notices.items():
         for notice in dict.fromkeys(own):
@@ -50,4 +52,6 @@ def merged_notices(notices: Mapping[str, Sequence[str]]) -> list[str]:
 
 
 def _listed(trials: list[str]) -> str:
-    return ", ".join(trials[:4]) + (f" and {len(trials) - 4} more trials" if trials[4:] else "")
+    named = ", ".join(trials[:MOST_TRIALS_NAMED])
+    others = len(trials) - MOST_TRIALS_NAMED
+    return f"{named} and {others} more trials" if others > 0 else named

@@ -1,28 +1,32 @@
 """Write and read NetCDF files, each marked with what made it."""
 
 import json
+import mmap
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, chdir, contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+import netCDF4
 import xarray as xr
+from xarray.backends import NetCDF4DataStore
 
 from data import schema
 from data.errors import InputError
 from mse.runtime.folder import replacing
 
 FORMAT_VERSION = 1
+FEWEST_VALUES_COMPRESSED = 10_000
 
 
 class DamagedFile(InputError):
-    pass
+    """A stored file cannot be read back."""
 
 
 def provenance(settings: dict[str, Any], data_hash: str, simulated: int) -> dict[str, Any]:
-    """The attributes that every NetCDF file carries."""
+    """The attributes that every NetCDF file carries. `simulated` is 1 if the data are not real, else 0."""
     return {
         "format_version": FORMAT_VERSION,
         "package_version": version("bluefin-mse"),
@@ -35,15 +39,38 @@ def provenance(settings: dict[str, Any], data_hash: str, simulated: int) -> dict
 
 def write(dataset: xr.Dataset, path: Path) -> None:
     """Numbers carry a checksum, so that damage is found on reading."""
-    encoding = {
-        name: {"fletcher32": True} | ({"zlib": True, "complevel": 1} if values.size > 10_000 else {})
-        for name, values in dataset.items()
-        if values.size > 1 and values.dtype.kind == "f"
-    }
-    dataset.drop_encoding().to_netcdf(path, engine="netcdf4", encoding=encoding)
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, values in dataset.items():
+        if values.size > 1 and values.dtype.kind == "f":
+            encoding[name] = {"fletcher32": True}
+            if values.size > FEWEST_VALUES_COMPRESSED:
+                encoding[name] |= {"zlib": True, "complevel": 1}
+    with opened_to_write(path, "w") as file:
+        dataset.drop_encoding().dump_to_store(NetCDF4DataStore(file), encoding=encoding)
+
+
+def opened_to_write(path: Path, mode: Literal["w", "a"]) -> netCDF4.Dataset:
+    """The name of the file must be in ASCII, as those from `replacing` are. That of its folder need not be.
+
+    On Windows, netCDF4 cannot open a path with other letters, so it is not shown such a folder's name.
+    """
+    if str(path).isascii():
+        return netCDF4.Dataset(path, mode)
+    with chdir(path.parent):
+        return netCDF4.Dataset(path.name, mode)
+
+
+def _opened_to_read(path: Path) -> netCDF4.Dataset:
+    if str(path).isascii():
+        return netCDF4.Dataset(path)
+    # Python opens what netCDF4 could not on Windows. A mapped file is read only where it is used.
+    with path.open("rb") as file:
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return netCDF4.Dataset("mapped", memory=content)
 
 
 def save(dataset: xr.Dataset, path: Path) -> None:
+    """Write a file whole, or leave what was there."""
     with replacing(path) as partial:
         write(dataset, partial)
 
@@ -58,26 +85,38 @@ def reading(path: Path, faults: tuple[type[Exception], ...] = (RuntimeError,)) -
 
 
 def load(path: Path, *, lazily: bool = False) -> xr.Dataset:
-    """A file that is opened lazily is read in the pieces asked for, and must be closed."""
+    """Read a file of ours.
+
+    Args:
+        path: The file.
+        lazily: Read only the values that are asked for, when they are. The data set must then be closed.
+
+    Raises:
+        InputError: It is absent, or of a newer format.
+        DamagedFile: It cannot be read.
+    """
     if not path.is_file():
         raise InputError(f"{path}: no such file. Check the path, or make it with 'bluefin run'.")
-    with reading(path, (OSError, AttributeError, KeyError, RuntimeError, ValueError)):
-        if lazily:
-            dataset = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False, cache=False)
-        else:
+    with reading(path, (OSError, AttributeError, KeyError, RuntimeError, ValueError)), ExitStack() as closing:
+        store = closing.enter_context(NetCDF4DataStore(_opened_to_read(path)))
+        stored = int(store.get_attrs()["format_version"])
+        if stored <= FORMAT_VERSION:
+            dataset = xr.open_dataset(store, engine="store", decode_timedelta=False, cache=False)
+            if lazily:
+                closing.pop_all()
+                return dataset
             # With its encoding, xarray would later cut labels to the length of those in this file.
-            dataset = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False).drop_encoding()
-        stored = int(dataset.attrs["format_version"])
-    if stored > FORMAT_VERSION:
-        dataset.close()
-        raise InputError(
-            f"{path}: has format version {stored}, and this bluefin-mse reads up to {FORMAT_VERSION}. "
-            "Upgrade it, or choose another --out."
-        )
-    return dataset
+            dataset = dataset.load().drop_encoding()
+            dataset.set_close(None)
+            return dataset
+    raise InputError(
+        f"{path}: has format version {stored}, and this bluefin-mse reads up to {FORMAT_VERSION}. "
+        "Upgrade it, or choose another --out."
+    )
 
 
 def load_if_present(path: Path, *, lazily: bool = False) -> xr.Dataset | None:
+    """As `load`, but None if the file is absent. So is a damaged one, which is named."""
     try:
         return load(path, lazily=lazily) if path.exists() else None
     except DamagedFile:

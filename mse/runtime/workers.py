@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from rich.console import Console
@@ -11,7 +13,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from data.errors import InputError
 from mse.runtime import cluster
+from mse.runtime.cluster import ClusterError
 from mse.runtime.compiled import keep_compiled_code
+from mse.runtime.finished import FinishedWork
 from mse.runtime.sources import fingerprint
 
 if TYPE_CHECKING:
@@ -20,28 +24,52 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Task:
-    """A call. The results of the tasks named in `after` are passed as its last arguments."""
+    """A call. The results of the tasks named in `after` are passed as its last arguments.
+
+    A task with a `key` is done only once: its result is kept as `FinishedWork`. If that is a `NamedTuple`,
+    `record` is its class.
+    """
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     after: tuple[Any, ...] = ()
+    key: str | None = None
+    record: Callable[..., Any] | None = None
 
 
 class Workers:
-    """A number of local processes, which start only once there is work to share; or a cluster.
+    """Those that do a command's tasks.
 
-    A cluster is given as its scheduler's address, or as a `Client`, which is left open.
+    Args:
+        workers: A number of local processes, which start only once there is work to share. Or a cluster, as
+            its scheduler's address, or as a `Client`, which is left open.
+        progress: Whether to show a bar.
+        out: The output folder, in whose cache `finished` keeps the results of tasks with a key.
+        preload: A module that each local process imports as it starts, while it would otherwise be idle.
+
+    Raises:
+        InputError: The cluster cannot be reached, has no workers, or has another version.
     """
 
-    def __init__(self, workers: "int | str | Client", *, progress: bool = True) -> None:
+    def __init__(
+        self,
+        workers: "int | str | Client",
+        *,
+        progress: bool = True,
+        out: Path | None = None,
+        preload: str | None = None,
+    ) -> None:
         keep_compiled_code()
         self.progress = progress
+        self.finished = FinishedWork(out)
+        self._preload = preload
         self._cleanup = ExitStack()
-        self._count, self._client = 0, None
+        self._local_count = 0
+        self._client: Any = None
         if isinstance(workers, int):
             if workers < 1:
                 raise InputError(f"The number of workers is {workers}. Give 1 or more.")
-            self._count = workers
+            self._local_count = workers
             return
         with ExitStack() as cleanup:
             self._client = cluster.connect(workers, cleanup) if isinstance(workers, str) else workers
@@ -52,78 +80,96 @@ class Workers:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._cleanup.close()
+        with cluster.interrupts_deferred():
+            self._cleanup.close()
 
     def start(self) -> None:
         """Start local processes now, to load their libraries while the caller prepares their work."""
-        if self._client is None and self._count > 1:
-            self._client = cluster.start_local(self._count, self._cleanup)
+        if self._client is None and self._local_count > 1:
+            self._client = cluster.start_local(self._local_count, self._cleanup, self._preload)
 
     def run(
         self, title: str, tasks: Mapping[Any, Task], known: Mapping[Any, Any] | None = None
     ) -> Iterator[tuple[Any, Any]]:
-        """Yield each task's name and result as it ends. A task that raised yields its exception.
+        """Do the tasks that are not finished already.
 
-        A task must be listed after those that it waits for, unless their results are `known`.
+        Args:
+            title: The label of the progress bar.
+            tasks: By name. Each must be listed after those that it waits for.
+            known: Results, by name, that tasks wait for and that need no work.
+
+        Yields:
+            Each task's name and result, as it ends. A task that raised yields its exception.
+
+        Raises:
+            ClusterError: The scheduler or all workers were lost, which is no fault of any task.
         """
-        if not tasks:
+        recalled = {}
+        for name, task in tasks.items():
+            if task.key is not None and (result := self.finished.get(task.key, task.record)) is not None:
+                recalled[name] = result
+        yield from recalled.items()
+        to_do = {name: task for name, task in tasks.items() if name not in recalled}
+        if not to_do:
             return
-        in_a_line = all(
-            before in task.after for before, task in zip(tasks, list(tasks.values())[1:], strict=False)
-        )
-        alone = self._count == 1 or (self._count > 1 and in_a_line)
+        run_tasks = self._run_on_workers if self._is_worth_sharing(to_do) else _run_here
         columns = TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), disable=not self.progress) as progress:
-            bar = progress.add_task(title, total=len(tasks))
-            for finished in (_run_here if alone else self._run_on_workers)(tasks, known or {}):
-                yield finished
+            bar = progress.add_task(title, total=len(tasks), completed=len(recalled))
+            for name, result in run_tasks(to_do, {**(known or {}), **recalled}):
+                if isinstance(result, ClusterError):
+                    raise result
+                if (key := tasks[name].key) is not None and not isinstance(result, BaseException):
+                    self.finished.put(key, result)
+                yield name, result
                 progress.advance(bar)
+
+    def _is_worth_sharing(self, tasks: Mapping[Any, Task]) -> bool:
+        if self._local_count == 0:
+            return True  # The user asked for the cluster.
+        each_waits_for_the_last = all(before in tasks[name].after for before, name in pairwise(tasks))
+        return self._local_count > 1 and not each_waits_for_the_last
 
     def _run_on_workers(
         self, tasks: Mapping[Any, Task], known: Mapping[Any, Any]
     ) -> Iterator[tuple[Any, Any]]:
-        from distributed import as_completed
-
         self.start()
-        client: Any = self._client
-        awaited = {name for task in tasks.values() for name in task.after}
-        futures: dict[Any, Any] = {}
-        # the longest line of tasks behind each, which goes first
-        waiting = dict.fromkeys([*known, *tasks], 0)
-        for name, task in reversed(list(tasks.items())):
-            for other in task.after:
-                waiting[other] = max(waiting[other], waiting[name] + 1)
-        with warnings.catch_warnings():
-            # Scattered data would be lost with the worker that holds them, and a task is just run again.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            given = {name: Task(_same, (value,)) for name, value in known.items() if name in awaited}
-            for position, (name, task) in enumerate((given | dict(tasks)).items()):
-                earlier = [futures[other] for other in task.after]
-                # Ties go in the order listed, where dask would break them by chance.
-                priority = waiting[name] - position / len(waiting)
-                # The task goes whole, as dask would search its arguments and rebuild them.
-                futures[name] = client.submit(_Call(task), *earlier, pure=False, priority=priority)
-        names = {futures[name].key: name for name in tasks}
-        finishing = as_completed([futures.pop(name) for name in tasks], loop=client.loop)
-        # Nothing else holds a future now, so a worker frees each result once it is fetched.
-        for future in finishing:
-            try:
-                result = future.result()
-            except Exception as error:
-                result = error
-            yield names[future.key], result
+        cluster.check_connection(self._client)
+        yield from cluster.results_as_they_end(self._client, _submit(self._client, tasks, known))
+
+
+def _submit(client: "Client", tasks: Mapping[Any, Task], known: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The future of each task. Those with the longest line of tasks waiting behind them go first."""
+    line_behind = dict.fromkeys([*known, *tasks], 0)
+    for name, task in reversed(list(tasks.items())):
+        for other in task.after:
+            line_behind[other] = max(line_behind[other], line_behind[name] + 1)
+    # Known results travel as tasks. Scattered data would be lost with the worker that holds them.
+    given = {name: Task(_same, (value,)) for name, value in known.items() if line_behind[name]}
+    futures: dict[Any, Any] = {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        for position, (name, task) in enumerate((given | dict(tasks)).items()):
+            awaited = [futures[other] for other in task.after]
+            # Ties go in the order listed, where dask would break them by chance.
+            priority = line_behind[name] - position / len(line_behind)
+            futures[name] = client.submit(_Call(task), *awaited, pure=False, priority=priority)
+    return {name: futures[name] for name in tasks}
 
 
 class _Call:
+    """A task as one object, since dask would search bare arguments and rebuild them."""
+
     def __init__(self, task: Task) -> None:
-        self.task, self.fingerprint = task, fingerprint()
+        self.task = task
+        self.fingerprint = fingerprint()
         self.__name__ = task.function.__name__
 
-    def __call__(self, *earlier: Any) -> Any:
-        if fingerprint() != self.fingerprint:  # It may have joined the cluster after the check.
-            raise RuntimeError(f"a worker has bluefin-mse {fingerprint()}, not {self.fingerprint}")
+    def __call__(self, *awaited: Any) -> Any:
+        if fingerprint() != self.fingerprint:  # The worker may have joined the cluster after the check.
+            raise ClusterError(f"A worker has bluefin-mse {fingerprint()}, not {self.fingerprint}.")
         keep_compiled_code()
-        return self.task.function(*self.task.arguments, *earlier)
+        return self.task.function(*self.task.arguments, *awaited)
 
 
 def _same(value: Any) -> Any:
@@ -131,14 +177,15 @@ def _same(value: Any) -> Any:
 
 
 def _run_here(tasks: Mapping[Any, Task], known: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
-    results, awaited = dict(known), {name for task in tasks.values() for name in task.after}
+    results = dict(known)
+    needed_later = {name for task in tasks.values() for name in task.after}
     for name, task in tasks.items():
-        earlier = [results[other] for other in task.after]
-        errors = [result for result in earlier if isinstance(result, Exception)]
+        awaited = [results[other] for other in task.after]
+        errors = [result for result in awaited if isinstance(result, Exception)]
         try:
-            result = errors[0] if errors else _Call(task)(*earlier)
+            result = errors[0] if errors else _Call(task)(*awaited)
         except Exception as error:
             result = error
-        if name in awaited:
+        if name in needed_later:
             results[name] = result
         yield name, result

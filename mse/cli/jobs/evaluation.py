@@ -14,11 +14,12 @@ from mse.cli.jobs.inputs import read_inputs, read_study, working
 from mse.cli.terminal.console import finish, printed, say, show_notices
 from mse.cli.terminal.data import show_data
 from mse.cli.terminal.evaluation import show_fits, show_statistics
+from mse.evaluation.blocks import BlockStore
 from mse.evaluation.conditioning import condition_trials, model_path
 from mse.evaluation.messages import failures, fit_failure
 from mse.evaluation.preparation import prepare_trials
 from mse.evaluation.procedures import resolve_procedures
-from mse.evaluation.projecting import Evaluation, Store
+from mse.evaluation.projecting import Evaluation
 from mse.evaluation.summary import as_csv, as_table, summarise
 from mse.report.parts.page import render
 from mse.report.performance.evaluation import evaluation_page
@@ -90,7 +91,7 @@ def run(
         models = condition_trials(inputs.observations, inputs.specifications, out, pool)
         show_fits(models, inputs.notices)
         projection = Evaluation(
-            prepare_trials(models, study, procedures), study, procedures, pool, Store(out)
+            prepare_trials(models, study, procedures), study, procedures, pool, BlockStore(out)
         )
         projection.frame.attrs["data_name"] = inputs.name(data)
         outputs = [out / name for name in ["results.nc", *DERIVED]]

@@ -70,7 +70,7 @@ def read_study(data: Path | None, study_file: Path | None, **options: Any) -> St
 def working(inputs: Inputs, out: Path, workers: int | None, scheduler: str | None) -> Iterator[Workers]:
     if workers and scheduler:
         raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give just one.")
-    with Workers(scheduler or workers or available_cores()) as pool, claimed(out):
+    with Workers(scheduler or workers or available_cores(), out=out) as pool, claimed(out):
         pool.start()
         show_notices(inputs.observations, inputs.notices)
         yield pool
