@@ -41,6 +41,16 @@ def diagnostics_page(found: xr.Dataset, model: xr.Dataset) -> Page:
     )
 
 
+def diagnostic_tables(found: xr.Dataset) -> list[PageTable]:
+    """The tables for the terminal, leaving out the parts that were skipped."""
+    tables = [profile_table(found), hindcast_table(found)]
+    if found.sizes.get("restart"):
+        tables.append(restart_table(found))
+    if found.sizes.get("simulation"):
+        tables.append(self_test_table(found))
+    return tables
+
+
 def problems(found: xr.Dataset) -> list[str]:
     lines = found.attrs["errors"].splitlines()
     if found.attrs["failed_refits"]:

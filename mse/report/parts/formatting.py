@@ -1,6 +1,7 @@
 """Numbers and names as text, the same in the terminal, the pages and the workbook."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from data import schema
 from mse.evaluation.statistics import PROBABILITY, STATISTICS, usual_summary
 
 FAILED_MARK = "FAILED"
+MISSING = "n/a"
 LEVELS = {"p5": "5%", "p15": "15%", "p50": "median", "p95": "95%", "mean": "mean"}
 COMPONENTS = {
     "catch_rate": "catch rates",
@@ -20,35 +22,52 @@ COMPONENTS = {
     "ssb_priors": "priors on biomass",
     "held_ssb": "held abundance",
 }
+MCMC_HEADINGS = ["Largest R-hat", "Least effective sample size", "Divergences"]
+FIT_HEADINGS = ["Converged", "Objective", "Largest gradient", "Least eigenvalue", "Worst catch error"]
+
+
+def _formatted(value: float, style: str) -> str:
+    return MISSING if math.isnan(value) else format(value, style)
 
 
 def number(value: float, units: str) -> str:
-    if math.isnan(value):
-        return "n/a"
-    return format(value, {"t": ",.0f", "%": ".1f", PROBABILITY: ".3f"}.get(units, ".2f"))
+    """For a table of figures in these units."""
+    return _formatted(value, {"t": ",.0f", "%": ".1f", PROBABILITY: ".3f"}.get(units, ".2f"))
 
 
 def rounded(value: float, units: str) -> str:
     """For a headline: three significant digits of tonnes, and whole percentages."""
-    if math.isnan(value):
-        return "n/a"
-    if units == PROBABILITY:  # Only a certainty may read as one.
-        return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 - 1e-9 else f"{value:.0%}"
-    return number(float(f"{value:.3g}") if units == "t" else value, units)
+    if units == "t":
+        return number(float(f"{value:.3g}"), units)
+    if units != PROBABILITY:
+        return number(value, units)
+    # Only a certainty may read as one.
+    if 0 < value < 0.01:
+        return "<1%"
+    if 0.99 < value < 1 - 1e-9:
+        return ">99%"
+    return _formatted(value, ".0%")
 
 
 def error(value: float, units: str) -> str:
-    if math.isnan(value):
-        return "n/a"
-    return (
-        f"{100 * value:.1f} points"
-        if units == PROBABILITY
-        else format(value, {"t": ",.0f", "%": ".2f"}.get(units, ".3f"))
-    )
+    """A standard error. That of a chance is in percentage points."""
+    if units == PROBABILITY and not math.isnan(value):
+        return f"{100 * value:.1f} points"
+    return _formatted(value, {"t": ",.0f", "%": ".2f"}.get(units, ".3f"))
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str], most: int | None = None) -> str:
+    """As "a, b and c". Beyond the first `most`, they are only counted."""
+    shown = list(items[:most])
+    if len(shown) < len(items):
+        shown.append(f"{len(items) - len(shown)} more")
+    if len(shown) < 2:
+        return "".join(shown)
+    return f"{', '.join(shown[:-1])} and {shown[-1]}"
 
 
 def share(fraction: float) -> str:
@@ -57,57 +76,91 @@ def share(fraction: float) -> str:
 
 
 def title(name: str) -> str:
+    """The title of a statistic, with its units."""
     statistic = STATISTICS[name]
-    return statistic.title + (f" ({statistic.units})" if statistic.units in {"t", "%"} else "")
+    return f"{statistic.title} ({statistic.units})" if statistic.units in {"t", "%"} else statistic.title
 
 
 def heading(name: str) -> str:
     """The title of a statistic's usual figure."""
-    return title(name) + " (15th percentile)" * (usual_summary(name) == "p15")
+    return f"{title(name)} (15th percentile)" if usual_summary(name) == "p15" else title(name)
+
+
+def headlines(summary: xr.Dataset, wanted: Sequence[str]) -> list[str]:
+    """The statistics for a short table.
+
+    Args:
+        summary: Anything with the coordinate `statistic`, such as a summary or a tuning.
+        wanted: The names to show, where the horizon allows.
+
+    Returns:
+        The wanted names that the summary has, each followed by its form under ICCAT's own Br if there is
+        one. Where the horizon leaves none for regions, or none for stocks, the one that reaches furthest
+        is added under its own name.
+    """
+    present = schema.labels(summary, "statistic")
+    names = [form for name in wanted for form in [name, f"{name}_iccat"] if form in present]
+    for dimension in dict.fromkeys(STATISTICS[name].applies_to for name in wanted):
+        candidates = [name for name in present if STATISTICS[name].applies_to == dimension]
+        if candidates and not set(candidates) & set(names):
+            names.append(max(candidates, key=lambda name: STATISTICS[name].last_year))
+    return list(dict.fromkeys(names))
 
 
 def component(name: str) -> str:
-    return COMPONENTS.get(name, name)
+    """A part of the likelihood, in plain words."""
+    return COMPONENTS.get(name, name.replace("_", " "))
+
+
+def marked(label: str, failed: bool) -> str:
+    return f"{label} ({FAILED_MARK})" if failed else label
 
 
 def procedure_headings(summary: xr.Dataset, trials: str | np.ndarray) -> list[str]:
+    """Each rule's label, marked if it failed in any of these trials or pools."""
     failed = (summary["failure"].sel(trial=np.atleast_1d(trials)) != "").any("trial").values
-    return [
-        f"{name} ({FAILED_MARK})" if bad else name
-        for name, bad in zip(schema.labels(summary, "mp"), failed, strict=True)
-    ]
+    return list(map(marked, schema.labels(summary, "mp"), failed))
+
+
+def grid_share(results: xr.Dataset) -> str:
+    """How much of their grid imported models make up, as "3% of the grid's weight"; else an empty text."""
+    if "grid_weight_present" not in results.attrs:
+        return ""
+    return f"{100 * results.attrs['grid_weight_present']:.3g}% of the grid's weight"
 
 
 def pool_description(results: xr.Dataset) -> str:
+    """What the trial `all` stands for."""
     trials = results["trial"].values[results["trial_weight"].values > 0]
-    return f"Trial {trials[0]} alone" if len(trials) == 1 else f"{len(trials)} reference trials pooled"
+    pool = f"Trial {trials[0]} alone" if len(trials) == 1 else f"{len(trials)} reference trials pooled"
+    of_grid = grid_share(results)
+    return f"{pool} ({of_grid})" if of_grid else pool
 
 
 def shortfalls(summary: xr.Dataset, trial: str) -> list[str]:
+    """A sentence for each rule whose TAC could not always be caught, in this trial or pool."""
+    regions = schema.labels(summary, "region")
+    by_rule = summary["shortfall"].values[schema.labels(summary, "trial").index(trial)]
     lines = []
-    for name, shares in zip(
-        schema.labels(summary, "mp"), summary["shortfall"].sel(trial=trial).values, strict=True
-    ):
-        regions = zip(schema.labels(summary, "region"), shares, strict=True)
-        if listed := " and ".join(
-            f"{share(value)} of years in the {region}" for region, value in regions if value > 0
-        ):
-            lines.append(f"Under {name}, there were too few fish to catch the TAC in {listed}.")
+    for name, shares in zip(schema.labels(summary, "mp"), by_rule, strict=True):
+        parts = [
+            f"{share(value)} of years in the {region}"
+            for region, value in zip(regions, shares, strict=True)
+            if value > 0
+        ]
+        if parts:
+            lines.append(f"Under {name}, there were too few fish to catch the TAC in {listed(parts)}.")
     return lines
 
 
-def fit_cells(attributes: dict[str, float]) -> list[str]:
-    """The cells under `FIT_HEADINGS`."""
+def fit_cells(attributes: Mapping[str, float]) -> list[str]:
+    """The cells under `FIT_HEADINGS`, from a model's attributes."""
     styles = {"objective": ",.2f", "max_gradient": ".1e", "least_eigenvalue": ".3f", "max_catch_error": ".2%"}
-    cells = [format(attributes.get(name, np.nan), style) for name, style in styles.items()]
+    cells = [_formatted(attributes.get(name, np.nan), style) for name, style in styles.items()]
     return ["yes" if attributes["converged"] else FAILED_MARK, *cells]
 
 
-def mcmc_cells(attributes: dict[str, float]) -> list[str]:
-    """The cells under `MCMC_HEADINGS`."""
+def mcmc_cells(attributes: Mapping[str, float]) -> list[str]:
+    """The cells under `MCMC_HEADINGS`, from a model's attributes."""
     styles = {"max_r_hat": ".3f", "least_effective_samples": ".0f", "divergences": ".0f"}
-    return [format(attributes[name], style) for name, style in styles.items()]
-
-
-MCMC_HEADINGS = ["Largest R-hat", "Least effective sample size", "Divergences"]
-FIT_HEADINGS = ["Converged", "Objective", "Largest gradient", "Least eigenvalue", "Worst catch error"]
+    return [_formatted(attributes[name], style) for name, style in styles.items()]

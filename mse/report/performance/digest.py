@@ -1,61 +1,76 @@
-"""All that the report shows of the results, for each trial and pool that a reader can pick."""
+"""All that the report shows of the results, for each view: a trial, or a pool of trials."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 from data import schema
-from mse.evaluation.statistics import STATISTICS, Paths, kobe_quadrants, usual_summary
+from mse.evaluation.statistics import BR, STATISTICS, RuleResults, kobe_quadrants, usual_summary
 from mse.evaluation.summary import (
     PERCENTILES,
     POOLED,
     Views,
-    over_view,
-    paths_of,
+    is_complete,
     pooled,
-    projected,
+    rule_results,
     summarise_views,
     usual_views,
     weighted_mean,
     weighted_percentiles,
 )
+from mse.report.parts import formatting
 from mse.report.parts.charts import Key, colour
-from mse.report.parts.formatting import FAILED_MARK, pool_description
 from trials.catalogue import level_name
 
-WORMS = 10
+WORMS = 10  # single replicates, drawn as thin lines
 RESAMPLES = 100
 MAIN = ["AvC10", "AvC30", "VarC", "PGK", "Br30", "LD", "depletion_30"]
-FOLLOWED = {"catch": "region", "ssb": "stock", "ssb_over_ssb_msy": "stock", "u_over_u_msy": "stock"}
+FOLLOWED = {"catch": "region", "ssb": "stock", BR: "stock", "u_over_u_msy": "stock"}
 
 
-class Course(NamedTuple):
-    """One procedure over time, in one view."""
+class TimeSeries(NamedTuple):
+    """One rule in one view, over all projected years. A subject is a stock or a region."""
 
-    envelope: dict[str, np.ndarray]  # (5 50 and 95%, year, subject)
-    worms: dict[str, np.ndarray]  # (worm, year, subject)
-    quadrants: dict[str, np.ndarray]  # (year, stock)
+    envelope: dict[str, Float[np.ndarray, "3 year subject"]]  # by trajectory: its 5%, median and 95%
+    worms: dict[str, Float[np.ndarray, "worm year subject"]]  # by trajectory
+    quadrants: dict[str, Float[np.ndarray, "year stock"]]  # by Kobe colour: its chance
 
 
 @dataclass(frozen=True)
 class Digest:
     results: xr.Dataset
-    views: Views
+    views: Views  # The report opens on the first.
     summary: xr.Dataset  # whose trials are the views
-    courses: dict[str, list[Course]]
-    monte_carlo_error: dict[str, np.ndarray]  # (mp, subject), for the main statistics of the first view
+    time_series: dict[str, list[TimeSeries]]  # by view, then rule
+    monte_carlo_error: dict[str, Float[np.ndarray, "mp subject"]]  # by headline statistic, in the first view
+
+    @property
+    def first_view(self) -> str:
+        return next(iter(self.views))
+
+    @cached_property
+    def statistics(self) -> list[str]:
+        return schema.labels(self.summary, "statistic")
+
+    @cached_property
+    def is_managed(self) -> np.ndarray:
+        """By projected year: true from the first TAC year on."""
+        return self.results["year"].values >= self.results.attrs["first_tac_year"]
 
     def label(self, view: str) -> str:
-        return pool_description(self.results) if view == POOLED else view
+        return formatting.pool_description(self.results) if view == POOLED else view
 
     def keys(self, view: str) -> list[Key]:
-        failed = self.summary["failure"].sel(trial=view).values != ""
+        """The legend of the rules."""
+        failed = self.summary.variables["failure"].values[list(self.views).index(view)] != ""
         return [
-            Key(f"{name} ({FAILED_MARK})" if failed[position] else name, colour(position), position)
-            for position, name in enumerate(schema.labels(self.results, "mp"))
+            Key(formatting.marked(name, failed[position]), colour(position), position)
+            for position, name in enumerate(self._labels["mp"])
         ]
 
     def subjects(self, view: str, dimension: str) -> dict[str, int]:
@@ -63,82 +78,99 @@ class Digest:
         shared = self.results.variables[f"has_{dimension}"].values[self.views[view] > 0].min(axis=0)
         return {name: position for position, name in enumerate(self._labels[dimension]) if shared[position]}
 
-    def values(self, view: str, statistic: str, subject: str) -> np.ndarray:
-        """(5% then the usual figure then 95%, mp)."""
-        row, column = list(self.views).index(view), self._labels["applies_to"].index(subject)
-        place = row, slice(None), list(STATISTICS).index(statistic), column
+    def values(
+        self, view: str, statistic: str, subject: str, levels: list[str] | None = None
+    ) -> Float[np.ndarray, "level mp"]:
+        """By default the levels are 5%, the statistic's usual figure, and 95%."""
+        row = list(self.views).index(view)
+        column = self._labels["applies_to"].index(subject)
         return np.array(
-            [self.summary.variables[name].values[place] for name in ["p5", usual_summary(statistic), "p95"]]
+            [
+                self.summary.variables[level].values[row, :, self.statistics.index(statistic), column]
+                for level in levels or ["p5", usual_summary(statistic), "p95"]
+            ]
         )
 
     @cached_property
     def _labels(self) -> dict[str, list[str]]:
-        own = {name: schema.labels(self.results, name) for name in ["stock", "region"]}
+        own = {name: schema.labels(self.results, name) for name in ["stock", "region", "mp"]}
         return own | {"applies_to": schema.labels(self.summary, "applies_to")}
 
 
-def level_views(results: xr.Dataset) -> dict[str, dict[str, np.ndarray]]:
-    """By factor, the pool of each of its levels; for the factors that vary among the trials run."""
-    weights, views = results["trial_weight"].values, {}
+def level_views(results: xr.Dataset) -> dict[str, np.ndarray]:
+    """The pool of each level, for the factors that vary among the weighted trials."""
+    weights = results["trial_weight"].values
+    views = {}
     for factor, levels in zip(schema.labels(results, "factor"), results["trial_level"].values.T, strict=True):
-        if len(present := dict.fromkeys(levels[(weights > 0) & (levels != "")])) > 1:
-            views[factor] = {level_name(factor, level): weights * (levels == level) for level in present}
+        present = dict.fromkeys(levels[(weights > 0) & (levels != "")])
+        if len(present) > 1:
+            views |= {level_name(factor, level): weights * (levels == level) for level in present}
     return views
 
 
-def make_digest(results: xr.Dataset, only: list[str] | None = None) -> Digest:
-    """`only` limits the views that are followed over time."""
-    usual = dict(usual_views(results))
-    views = {POOLED: usual.pop(POOLED)} if POOLED in usual else {}
-    views |= {
-        name: weights for levels in level_views(results).values() for name, weights in levels.items()
-    } | usual
-    courses: dict[str, list[Course]] = {name: [] for name in views if only is None or name in only}
-    errors = []
-    for procedure in range(results.sizes["mp"]):
-        paths = paths_of(results, procedure)
-        for name, each in courses.items():
-            each.append(_course(paths, views[name]))
-        errors.append({name: _monte_carlo_error(name, paths, next(iter(views.values()))) for name in MAIN})
-    by_statistic = {name: np.array([one[name] for one in errors]) for name in MAIN}
-    return Digest(results, views, summarise_views(results, views), courses, by_statistic)
+def make_digest(results: xr.Dataset, only: Collection[str] | None = None) -> Digest:
+    """Work out all that the report shows, reading one rule at a time.
 
-
-def _course(paths: Paths, weights: np.ndarray) -> Course:
-    trials = np.flatnonzero(weights)
-    replicates = np.arange(min(WORMS, paths["ssb"].shape[1]))
-    spread = trials[np.linspace(0, len(trials) - 1, len(replicates)).round().astype(int)]
-    envelope = {
-        name: np.moveaxis(over_view(paths[name], projected(paths, kind), weights)[..., [0, 2, 3]], -1, 0)
-        for name, kind in FOLLOWED.items()
-    }
-    (status, each), (u_over_u_msy, _) = (
-        pooled(paths[name], weights) for name in ["ssb_over_ssb_msy", "u_over_u_msy"]
-    )
-    whole = np.where(np.isnan(status).any(axis=-1), np.nan, 1)
-    return Course(
-        envelope,
-        {name: paths[name][spread, replicates] for name in ["catch", "ssb"]},
-        {
-            name: whole * weighted_mean(1.0 * inside, each)
-            for name, inside in kobe_quadrants(status, u_over_u_msy).items()
-        },
-    )
-
-
-def _monte_carlo_error(name: str, paths: Paths, weights: np.ndarray) -> np.ndarray:
-    """The bootstrap standard error.
-
-    A replicate's random numbers serve every trial, so all its trials go together.
+    Args:
+        results: Those of a projection.
+        only: The views to follow over time; by default all.
     """
-    values, summary = STATISTICS[name].compute(paths), usual_summary(name)
-    replicates = values.shape[1]
-    whole = projected(paths, STATISTICS[name].applies_to)[weights > 0].all(axis=0) & (replicates > 1)
-    chosen = np.random.default_rng(0).integers(replicates, size=(replicates, RESAMPLES))
-    resampled = pooled(values[:, chosen], weights)
-    figures = (
-        weighted_mean(*resampled)
-        if summary == "mean"
-        else weighted_percentiles(*resampled, [PERCENTILES[summary]])[..., 0]
+    trials = dict(usual_views(results))
+    whole_pool = {POOLED: trials.pop(POOLED)} if POOLED in trials else {}
+    views = whole_pool | level_views(results) | trials
+    first_weights = next(iter(views.values()))
+    summary = summarise_views(results, views)
+    time_series: dict[str, list[TimeSeries]] = {view: [] for view in views if only is None or view in only}
+    errors: dict[str, list[np.ndarray]] = {name: [] for name in formatting.headlines(summary, MAIN)}
+    for position in range(results.sizes["mp"]):
+        rule = rule_results(results, position)
+        for view, by_rule in time_series.items():
+            by_rule.append(_time_series(rule, views[view]))
+        for name, by_position in errors.items():
+            by_position.append(_monte_carlo_error(name, rule, first_weights))
+    return Digest(
+        results=results,
+        views=views,
+        summary=summary,
+        time_series=time_series,
+        monte_carlo_error={name: np.array(by_position) for name, by_position in errors.items()},
     )
-    return np.where(whole, figures.std(axis=0, ddof=1), np.nan)
+
+
+def _time_series(rule: RuleResults, weights: np.ndarray) -> TimeSeries:
+    samples, envelope = {}, {}
+    for name, dimension in FOLLOWED.items():
+        samples[name], sample_weights = pooled(rule.trajectories[name], weights)
+        percentiles = weighted_percentiles(samples[name], sample_weights, [0.05, 0.5, 0.95])
+        complete = is_complete(rule, dimension, weights)
+        envelope[name] = np.where(complete, np.moveaxis(percentiles, -1, 0), np.nan)
+    complete = is_complete(rule, "stock", weights)
+    quadrants = {
+        name: np.where(complete, inside @ sample_weights / sample_weights.sum(), np.nan)
+        for name, inside in kobe_quadrants(samples[BR], samples["u_over_u_msy"]).items()
+    }
+    # The worms are the first replicates, taken from trials spread evenly through the pool.
+    trials = np.flatnonzero(weights)
+    replicates = np.arange(min(WORMS, rule.trajectories["ssb"].shape[1]))
+    worm_trials = trials[np.linspace(0, len(trials) - 1, len(replicates)).round().astype(int)]
+    worms = {name: rule.trajectories[name][worm_trials, replicates] for name in ["catch", "ssb"]}
+    return TimeSeries(envelope=envelope, worms=worms, quadrants=quadrants)
+
+
+def _monte_carlo_error(name: str, rule: RuleResults, weights: np.ndarray) -> np.ndarray:
+    """By subject: the standard deviation of the statistic's usual figure, over resamples of the replicates.
+
+    A replicate's random numbers serve every trial, so all its trials are resampled together.
+    """
+    statistic = STATISTICS[name]
+    values = statistic.compute(rule)
+    replicates = values.shape[1]
+    chosen = np.random.default_rng(0).integers(replicates, size=(replicates, RESAMPLES))
+    resamples, sample_weights = pooled(values[:, chosen], weights)
+    if statistic.usual_summary == "mean":
+        figures = weighted_mean(resamples, sample_weights)
+    else:
+        level = PERCENTILES[statistic.usual_summary]
+        figures = weighted_percentiles(resamples, sample_weights, [level])[..., 0]
+    known = is_complete(rule, statistic.applies_to, weights) & (replicates > 1)
+    return np.where(known, figures.std(axis=0, ddof=1), np.nan)

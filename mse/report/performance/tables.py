@@ -4,166 +4,137 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from data import schema
-from mse.evaluation.statistics import STATISTICS, usual_summary
+from mse.evaluation.statistics import ICCAT, PROBABILITY, SECTION_10, STATISTICS
 from mse.evaluation.summary import SUMMARIES
 from mse.report.parts import formatting
 from mse.report.parts.page import Cell, PageTable
 from mse.report.performance.digest import MAIN, Digest
 
-# The least gap that gets the full range of shades; for tonnes, as a fraction of the largest value.
-LEAST_SHADED_GAP = {"t": 0.1, "1": 0.15, "%": 5.0, "probability": 0.1}
-
-
-def subjects_of(digest: Digest, view: str) -> list[str]:
-    return list(digest.subjects(view, "region") | digest.subjects(view, "stock"))
+# By units, the least gap that gets the full range of shades. For tonnes it is a share of the largest value.
+LEAST_SHADED_GAP = {"t": 0.1, "1": 0.15, "%": 5.0, PROBABILITY: 0.1}
 
 
 def shades(values: np.ndarray, statistic: str) -> np.ndarray:
-    """1 for the best and 0 for the worst. Values that hardly differ stay near the middle."""
+    """For each rule's value: 1 for the best and 0 for the worst. Values that hardly differ stay near 0.5."""
     known = values[~np.isnan(values)]
     if len(known) < 2:
         return np.zeros(len(values))
     described = STATISTICS[statistic]
-    least = LEAST_SHADED_GAP[described.units] * (known.max() if described.units == "t" else 1)
-    gap = max(np.ptp(known), least) or 1
-    return np.nan_to_num(0.5 + described.better * (values - (known.max() + known.min()) / 2) / gap)
+    least_gap = LEAST_SHADED_GAP[described.units] * (known.max() if described.units == "t" else 1)
+    gap = max(np.ptp(known), least_gap) or 1
+    middle = (known.max() + known.min()) / 2
+    return np.nan_to_num(0.5 + described.better * (values - middle) / gap)
 
 
-def _side_by_side(digest: Digest, view: str) -> list[list[Cell]]:
-    keys, subjects = digest.keys(view), subjects_of(digest, view)
-    return [
+def _edge(starts_group: bool) -> str:
+    return "edge" if starts_group else ""
+
+
+def comparison(digest: Digest, view: str) -> PageTable:
+    """The headline statistics, with the rules side by side for each stock or region."""
+    keys = digest.keys(view)
+    subjects = list(digest.subjects(view, "region") | digest.subjects(view, "stock"))
+    headings = [
+        [Cell(name, span=len(keys), style=f"group {_edge(at > 0)}") for at, name in enumerate(subjects)],
         [
-            Cell(subject, span=len(keys), style="group" + " edge" * bool(at))
-            for at, subject in enumerate(subjects)
-        ],
-        [
-            Cell(
-                key.label,
-                procedure=key.procedure,
-                mark=key.colour,
-                style="edge" * (at > 0 and key.procedure == 0),
-            )
+            Cell(key.label, procedure=key.procedure, mark=key.colour, style=_edge(at > 0 and key == keys[0]))
             for at in range(len(subjects))
             for key in keys
         ],
     ]
-
-
-def comparison(digest: Digest, view: str) -> PageTable:
-    subjects, rows = subjects_of(digest, view), []
-    for name in MAIN:
-        statistic = STATISTICS[name]
-        span = len(subjects) * digest.results.sizes["mp"]
-        rows += [[Cell(formatting.heading(name), statistic.meaning, span=span, style="lead")], []]
-        for at, subject in enumerate(subjects):
-            values = digest.values(view, name, subject)
-            for procedure, (shade, (low, middle, high)) in enumerate(
-                zip(shades(values[1], name), values.T, strict=True)
-            ):
-                text = (
-                    formatting.rounded(middle, statistic.units)
-                    if subject in digest.subjects(view, statistic.applies_to)
-                    else ""
-                )
-                ends = [formatting.rounded(end, statistic.units) for end in [low, high]]
-                extent = "" if np.isnan(low) else "\N{EN DASH}".join(ends)
-                rows[-1].append(
-                    Cell(text, extent, shade, procedure, style="edge" * (at > 0 and procedure == 0))
-                )
+    rows = []
+    for name in formatting.headlines(digest.summary, MAIN):
+        meaning = STATISTICS[name].meaning
+        rows.append([Cell(formatting.heading(name), meaning, span=len(subjects) * len(keys), style="lead")])
+        rows.append(
+            [
+                cell
+                for at, subject in enumerate(subjects)
+                for cell in _compared_cells(digest, view, name, subject, has_edge=at > 0)
+            ]
+        )
     caption = (
         f"{digest.label(view)}. Each cell gives the median, and the range that holds 90% of outcomes "
         "(5-95%). Darker is better, within one row and one side. Catch is by region, and the rest by stock."
     )
-    return PageTable(caption, _side_by_side(digest, view), rows, "comparison")
+    return PageTable(caption, headings, rows, "comparison")
 
 
-def percentiles(
+def _compared_cells(digest: Digest, view: str, name: str, subject: str, *, has_edge: bool) -> list[Cell]:
+    """A cell for each rule."""
+    statistic = STATISTICS[name]
+    applies = subject in digest.subjects(view, statistic.applies_to)
+    values = digest.values(view, name, subject)
+    cells = []
+    for position, shade in enumerate(shades(values[1], name)):
+        low, usual, high = [formatting.rounded(value, statistic.units) for value in values[:, position]]
+        cells.append(
+            Cell(
+                text=usual if applies else "",
+                small="" if low == formatting.MISSING else f"{low}\N{EN DASH}{high}",
+                shade=shade,
+                procedure=position,
+                style=_edge(has_edge and position == 0),
+            )
+        )
+    return cells
+
+
+def full_tables(digest: Digest, view: str) -> list[PageTable]:
+    """Every statistic, in two tables. One that the horizon leaves empty is left out."""
+    specified = "the statistics of the trial specification. Depletion is a fraction of the unfished level."
+    later = "the statistics that ICCAT later settled on. A chance has only its mean."
+    both = [
+        _percentiles(digest, view, SECTION_10, ["p5", "p50", "p95"], specified),
+        _percentiles(digest, view, ICCAT, SUMMARIES, later),
+    ]
+    return [table for table in both if table.rows]
+
+
+def _percentiles(
     digest: Digest, view: str, names: Iterable[str], levels: list[str], caption: str
 ) -> PageTable:
-    keys, summary = digest.keys(view), digest.summary.sel(trial=view)
-    table = np.stack([summary[level].values for level in levels], axis=-1)
-    statistics, subjects, rows = list(STATISTICS), schema.labels(summary, "applies_to"), []
-    for name in names:
-        statistic = STATISTICS[name]
-        rows.append([Cell(formatting.title(name), name, span=1 + len(keys) * len(levels), style="lead")])
-        for subject in digest.subjects(view, statistic.applies_to):
-            cells = [
-                Cell(
-                    ""
-                    if usual_summary(name) == "mean" != level
-                    else formatting.number(value, statistic.units),
-                    procedure=procedure,
-                    style="edge" * (level == levels[0]),
-                )
-                for procedure, values in enumerate(
-                    table[:, statistics.index(name), subjects.index(subject)].tolist()
-                )
-                for level, value in zip(levels, values, strict=True)
-            ]
-            rows.append([Cell(subject, style="text"), *cells])
-    headings = [
-        [
-            Cell(""),
-            *(
-                Cell(key.label, procedure=key.procedure, span=len(levels), mark=key.colour, style="edge")
-                for key in keys
-            ),
-        ],
-        [
-            Cell(""),
-            *(
-                Cell(formatting.LEVELS[level], procedure=key.procedure, style="edge" * (level == levels[0]))
-                for key in keys
-                for level in levels
-            ),
-        ],
+    keys = digest.keys(view)
+    rule_headings = [
+        Cell(key.label, procedure=key.procedure, span=len(levels), mark=key.colour, style="edge")
+        for key in keys
     ]
+    level_headings = [
+        Cell(formatting.LEVELS[level], procedure=key.procedure, style=_edge(level == levels[0]))
+        for key in keys
+        for level in levels
+    ]
+    rows = []
+    for name in [name for name in names if name in digest.statistics]:
+        statistic = STATISTICS[name]
+        rows.append([Cell(formatting.title(name), name, span=1 + len(level_headings), style="lead")])
+        for subject in digest.subjects(view, statistic.applies_to):
+            row = [Cell(subject, style="text")]
+            for position, values in enumerate(digest.values(view, name, subject, levels).T.tolist()):
+                for level, value in zip(levels, values, strict=True):
+                    exists = statistic.units != PROBABILITY or level == "mean"
+                    text = formatting.number(value, statistic.units) if exists else ""
+                    row.append(Cell(text, procedure=position, style=_edge(level == levels[0])))
+            rows.append(row)
+    headings = [[Cell(""), *rule_headings], [Cell(""), *level_headings]]
     return PageTable(f"{digest.label(view)}: {caption}", headings, rows, "percentiles")
 
 
-def full_tables(
-    digest: Digest, view: str, section_10: Iterable[str], later: Iterable[str]
-) -> list[PageTable]:
-    return [
-        percentiles(
-            digest,
-            view,
-            section_10,
-            ["p5", "p50", "p95"],
-            "the statistics of the trial specification. Depletion is a fraction of the unfished level.",
-        ),
-        percentiles(
-            digest,
-            view,
-            later,
-            SUMMARIES,
-            "the statistics that ICCAT later settled on. A chance has only its mean.",
-        ),
-    ]
-
-
 def monte_carlo_error(digest: Digest) -> PageTable:
-    view = next(iter(digest.views))
-    rows = [
-        [
-            Cell(formatting.heading(name), style="text"),
-            Cell(subject, style="text"),
-            *(
-                Cell(formatting.error(value, STATISTICS[name].units), procedure=procedure)
-                for procedure, value in enumerate(errors[:, position])
-            ),
-        ]
-        for name, errors in digest.monte_carlo_error.items()
-        for subject, position in digest.subjects(view, STATISTICS[name].applies_to).items()
-    ]
-    headings = [
-        Cell("Statistic", style="text"),
-        Cell(""),
-        *(Cell(key.label, procedure=key.procedure) for key in digest.keys(view)),
-    ]
+    """The standard error of each headline figure of the view that the report opens on."""
+    view = digest.first_view
+    rows = []
+    for name, errors in digest.monte_carlo_error.items():
+        statistic = STATISTICS[name]
+        for subject, at in digest.subjects(view, statistic.applies_to).items():
+            cells = [
+                Cell(formatting.error(value, statistic.units), procedure=position)
+                for position, value in enumerate(errors[:, at])
+            ]
+            rows.append([Cell(formatting.heading(name), style="text"), Cell(subject, style="text"), *cells])
+    rules = [Cell(key.label, procedure=key.procedure) for key in digest.keys(view)]
     caption = (
-        f"Monte Carlo error of the headline figures ({digest.label(view)}): the standard error from "
+        f"{digest.label(view)}: the Monte Carlo error of the headline figures, as the standard error from "
         "resampling the replicates. Another seed would seldom move a figure by more than three times this."
     )
-    return PageTable(caption, [headings], rows, "plain")
+    return PageTable(caption, [[Cell("Statistic", style="text"), Cell(""), *rules]], rows, "plain")
