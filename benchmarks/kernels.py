@@ -79,9 +79,9 @@ def main(data: str, out: str) -> list[tuple[str, str, str]]:
 
     # With each F given there is nothing to solve, so no better solver or derivative of one can beat this.
     parameters, no_change = unflatten(estimate, problem.prior_mean), np.zeros(model.sizes["fleet"])
+    fleet_f = evaluate(parameters, problem)[0].years.fishery.f
     given = replace(
-        problem,
-        partial_f=evaluate(parameters, problem)[0].years.fishery.f,
+        problem.with_data(catch=replace(problem.data.catch, partial_f=fleet_f)),
         prior_mean=problem.prior_mean._replace(log_catchability=no_change),
         prior_sd=problem.prior_sd._replace(log_catchability=no_change + 1),
     )

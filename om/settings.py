@@ -14,6 +14,8 @@ Steepness = Annotated[StrictFloat, Field(gt=0.2, lt=1)]
 CurveName = Literal["beverton-holt", "hockey-stick"]
 Estimated = Literal["estimated"]
 Regime = Count | Literal["all"]  # 1 is the earliest
+Groups = dict[str, tuple[str, ...]]
+Off = Literal["none"]
 MOST_REPLICATES = 10_000
 
 
@@ -86,6 +88,8 @@ class StockHypothesis(Settings):
     curve: CurveName = "beverton-holt"
     steepness: Steepness | Estimated | SteepnessPrior = "estimated"
     regime_starts: tuple[StrictInt, ...] = ()  # each begins a period with its own unfished recruitment
+    regime_change_sd: Positive | Off = "none"  # of a prior on the change in log R0 between regimes
+    hinge_years: tuple[StrictInt, StrictInt] | Off = "none"  # the first and last whose spawners fix it
     abundance: Positive | None = None  # the last year's spawning biomass over that of the free fit
     future: Relationship = Relationship()
     shift: Shift | Literal["none"] = "none"
@@ -96,11 +100,16 @@ class StockHypothesis(Settings):
         return self.model_copy(update={"future": Relationship(), "shift": "none", "residual_regime": None})
 
 
-class SsbPrior(Whole):
+class StatedBiomass(Whole):
     stock: str
     year: StrictInt
     tonnes: Positive
     log_sd: Positive
+
+
+class BiomassEstimate(StatedBiomass):
+    from_age: Count = 1
+    subyear: str | None = None  # that of spawning
 
 
 class Weights(Settings):
@@ -145,7 +154,9 @@ class Conditioning(Settings):
     origin_probabilities: Literal["calibrated", "as-counts"] = "calibrated"
     initial_deviations: StrictBool = False
     seasonal_prior: Literal["none", "share", "relative"] = "none"
-    ssb_priors: tuple[SsbPrior, ...] = ()
+    ssb_priors: tuple[StatedBiomass, ...] = ()
+    biomass_estimates: tuple[BiomassEstimate, ...] = ()
+    catchability_breaks: dict[str, tuple[StrictInt, ...]] = Field(default_factory=dict)  # by series
     series_weights: dict[str, NotNegative] = Field(default_factory=dict)
     maximum_f: Positive = 3.0
     baranov_iterations: Annotated[StrictInt, Field(ge=1, le=20)] = 3
@@ -153,6 +164,7 @@ class Conditioning(Settings):
     master_catch_sd: Positive = 0.5
     fish_per_effective_sample: Positive = 50.0
     largest_effective_sample: Positive = 1.0
+    pool_lengths: StrictBool = False
     length_floor: Positive = 0.001
     origin_added_sd: Positive = 0.3
     maximum_steps: Count = 3000
@@ -169,9 +181,3 @@ class Uncertainty(Settings):
     chains: Annotated[StrictInt, Field(ge=2, le=64)] = 2
     warmup: Annotated[StrictInt, Field(ge=20)] = 150
     samples: Annotated[StrictInt, Field(ge=20)] = 500  # in each chain; the draws are spread over them
-
-
-Groups = dict[str, tuple[str, ...]]
-
-
-Off = Literal["none"]

@@ -40,6 +40,23 @@ def check_hypothesis(name: str, stock: StockHypothesis, observations: xr.Dataset
     if starts != sorted(set(starts)):
         raise InputError(f"{place}.regime_starts is {starts}. List different years, in order.")
     regimes = set(np.searchsorted(starts, years, side="right") + 1)
+    if stock.regime_change_sd != "none" and len(regimes) == 1:
+        raise InputError(
+            f"{place}.regime_change_sd cannot apply, as the catches of {years[0]}-{years[-1]} lie in one "
+            f"regime (regime_starts is {starts}). Set it to 'none', or start a regime within those years."
+        )
+    if stock.hinge_years != "none":
+        first, last = stock.hinge_years
+        if stock.curve != "hockey-stick":
+            raise InputError(
+                f"{place}.hinge_years cannot apply to a Beverton-Holt curve. Set it to 'none', or set curve "
+                "to 'hockey-stick'."
+            )
+        if not years[0] <= first <= last <= years[-1]:
+            raise InputError(
+                f"{place}.hinge_years is [{first}, {last}]. Give a first and a last year, in order, within "
+                f"{years[0]}-{years[-1]}."
+            )
     future, shifted = resolved(stock, stock.future, stock.curve), shifted_relationship(stock)
     for regime in {future.regime, shifted.regime, stock.residual_regime} - {None, "all", *regimes}:
         raise InputError(

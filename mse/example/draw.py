@@ -1,7 +1,6 @@
 """Draw the example's data from its truth, with the project's own model."""
 
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from om.estimation.objective import evaluate
 from om.estimation.parameters import Parameters
 from om.estimation.problem import Problem, build_problem
 from om.estimation.simulation import simulate, with_deviations
-from om.observations.tracks import track_samples
+from om.observations.tracks import Tracks
 from om.population.movement import nearest_logits
 from om.settings import Conditioning
 from trials.catalogue import Catalogue
@@ -88,7 +87,7 @@ def draw_tracks(stated: dict[str, Any], truth: Truth, random: np.random.Generato
     names = [f"position_{name}" for name in ["tag", "stock", "age_class", "year", "subyear", "area"]]
     positions = dict(zip(names, zip(*rows, strict=True), strict=True))
     design = schema.assemble(values | positions, simulated=True, notices=[])
-    problem = replace(truth.problem, tracks=track_samples(design))
+    problem = truth.problem.with_data(tracks=Tracks.read(design, Conditioning(), []))
     return positions | {
         "position_area": simulate(design, truth.parameters, problem, random)["position_area"].values
     }

@@ -14,7 +14,7 @@ from om.estimation.objective import objective_and_gradient
 from om.estimation.optimiser import minimise
 from om.estimation.parameters import flatten, parameter_names
 from om.estimation.priors import starting_values
-from om.estimation.problem import build_problem
+from om.estimation.problem import Problem, build_problem
 from om.settings import Conditioning, StockHypothesis
 
 CATCH_TOLERANCE = 0.03
@@ -28,27 +28,28 @@ def fit(
     settings: Conditioning,
     parent: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """The data with the model fitted to them.
+    """Find the parameters that minimise the objective, and check the result.
 
-    A `parent` fit gives the starting point and Hessian, and the spawning biomass that `abundance` scales.
+    Args:
+        observations: the data set.
+        hypotheses: by stock.
+        settings: the form and weights of the fit.
+        parent: a fit that gives the starting point, and the spawning biomass that `abundance` multiplies.
+
+    Returns:
+        The data with the fitted model. Its attributes `converged` and `failure` give the verdict.
+
+    Raises:
+        InputError: if a setting does not suit the data.
+        ValueError: if a hypothesis has an abundance, and there is no parent.
     """
-    multiple = np.array(
-        [hypotheses[stock].abundance or 0.0 for stock in schema.labels(observations, "stock")]
-    )
+    stocks = schema.labels(observations, "stock")
+    multiple = np.array([hypotheses[stock].abundance or 0.0 for stock in stocks])
     if parent is None and multiple.any():
         raise ValueError("A hypothesis with an abundance needs the parent fit that it is relative to.")
     held_ssb = multiple if parent is None else multiple * parent["ssb"].values[-1]
     problem, notices = build_problem(observations, hypotheses, settings, held_ssb)
-    tags = problem.tags[problem.in_group.argmax(axis=0)]
-    start, hessian = flatten(starting_values(problem.prior_mean, problem.movement, tags)), None
-    if (
-        parent is not None
-        and schema.labels(parent, "parameter") == parameter_names(problem.prior_mean)
-        and np.isfinite(parent["hessian"]).all()
-    ):
-        # Other mortality or maturity needs other numbers of recruits, and the priors' centres show how many.
-        start = parent["estimate"].values + flatten(problem.prior_mean) - parent["prior_mean"].values
-        hessian = parent["hessian"].values
+    start, hessian = _starting_point(problem, parent)
 
     for _ in range(ROUNDS_OF_HOLDING):
         function = partial(objective_and_gradient, problem=jax.device_put(problem))
@@ -60,17 +61,33 @@ def fit(
         # Strong data pull the biomass off its mark, so aim past it by as much (the method of multipliers).
         problem = replace(problem, held_ssb=problem.held_ssb * miss)
         start, hessian = optimum.estimate, optimum.hessian
-    missed_catch = _missed_catch(model)
+
+    faults = optimum.faults
     # The master index treats catch as an observation with error, so it is not meant to be matched.
-    faults = optimum.faults + missed_catch * (problem.partial_f is None) + _missed_abundance(model, held_ssb)
+    if problem.partial_f is None:
+        faults += _missed_catch(model)
+    faults += _missed_abundance(model, held_ssb) + _hinge_above_unfished(model)
     if parent is not None and multiple.any() and not parent.attrs["converged"]:
         faults.append("its abundance is relative to a fit that failed")
-    return with_verdict(model, faults)
+    return with_verdict(model.assign_attrs(max_catch_error=float(model["catch_error"].max())), faults)
+
+
+def _starting_point(problem: Problem, parent: xr.Dataset | None) -> tuple[np.ndarray, np.ndarray | None]:
+    """A vector of parameters, and a Hessian if the parent has one that serves."""
+    if (
+        parent is not None
+        and schema.labels(parent, "parameter") == parameter_names(problem.prior_mean)
+        and np.isfinite(parent["hessian"]).all()
+    ):
+        # Other mortality or maturity needs other numbers of recruits, and the priors' centres show how many.
+        start = parent["estimate"].values + flatten(problem.prior_mean) - parent["prior_mean"].values
+        return start, parent["hessian"].values
+    tags = problem.data.tag_moves.of_each_stock()
+    return flatten(starting_values(problem.prior_mean, problem.movement, tags)), None
 
 
 def _missed_catch(model: xr.Dataset) -> list[str]:
     error = model["catch_error"].values
-    model.attrs["max_catch_error"] = float(error.max())
     if error.max() <= CATCH_TOLERANCE:
         return []
     year, region = np.unravel_index(error.argmax(), error.shape)
@@ -85,4 +102,13 @@ def _missed_abundance(model: xr.Dataset, held_ssb: np.ndarray) -> list[str]:
             schema.labels(model, "stock"), model["ssb"].values[-1], held_ssb, strict=True
         )
         if held and not abs(ssb / held - 1) <= HELD_SSB_TOLERANCE
+    ]
+
+
+def _hinge_above_unfished(model: xr.Dataset) -> list[str]:
+    """Such a stock only just replaces itself at any size, so its MSY would mean nothing."""
+    return [
+        f"the {stock} hinge is {hinge:.2f} times its unfished spawners; give it hinge_years with fewer fish"
+        for stock, hinge in zip(schema.labels(model, "stock"), model["curve_hinge"].values[-1], strict=True)
+        if hinge >= 1
     ]

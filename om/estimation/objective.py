@@ -4,67 +4,58 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import logit
 
 from om.estimation.history import History, run_history
 from om.estimation.parameters import Parameters, unflatten
-from om.estimation.predictions import Predictions, predict
 from om.estimation.problem import Problem
-from om.observations.distributions import multinomial, normal
-from om.observations.indices import index_misfit
-from om.observations.tracks import track_misfit
+from om.observations.distributions import normal
+from om.observations.interface import ModelState
+from om.observations.kinds import Predictions
 from om.population.compiling import compiled, with_gradient
-from om.population.smooth import TRACE
 
 HELD_SSB_LOG_SD = 0.01  # A tighter hold makes a narrow curved valley, which takes twice the steps.
 
 
 def prior_misfit(values: tuple[Any, ...], means: tuple[Any, ...], sds: tuple[Any, ...]) -> Array:
-    return jnp.stack(
-        [normal(value - mean, sd**2).sum() for value, mean, sd in zip(values, means, sds, strict=True)]
-    ).sum()
+    """The sum of (value - mean)^2 / (2 sd^2), over three records of parameters with the same shapes."""
+    parts = [normal(value - mean, sd**2).sum() for value, mean, sd in zip(values, means, sds, strict=True)]
+    return jnp.stack(parts).sum()
+
+
+def predict(parameters: Parameters, problem: Problem, history: History) -> Predictions:
+    """What the model expects each kind of data to show."""
+    state = ModelState(
+        numbers=history.years.numbers,
+        ssb=history.ssb,
+        catch=history.years.fishery.catch,
+        movement=history.movement,
+        selectivity_at_length=history.selectivity_at_length,
+        selectivity_at_age=history.selectivity_at_age,
+        length_given_age=problem.length_given_age,
+        weight=problem.weight,
+        maturity=problem.maturity,
+        log_added_deviation=parameters.log_added_deviation,
+    )
+    return {name: kind.predict(state) for name, kind in problem.data.by_name().items()}
 
 
 def components(
     parameters: Parameters, problem: Problem, history: History, predicted: Predictions
 ) -> dict[str, Array]:
-    """Each part of equation 8.23, weighted, with the origin and recruitment terms that it leaves out."""
-    indices, lengths, assignments = problem.indices, problem.lengths, problem.assignments
-    by_series = problem.series.weight * index_misfit(indices, predicted.log_index, predicted.index_variance)
-    is_survey = problem.series.fleet < 0
-
-    def floored(proportion: Array) -> Array:
-        return (proportion + problem.length_floor) / (1 + problem.length_floor * proportion.shape[-1])
-
-    by_track = track_misfit(problem.tracks, history.movement, predicted.position_share)
-    probability, as_counts = predicted.assignment_probability, assignments.count.any(axis=1)
-    # Read as counts, a pure sample has a probability of 0 or 1, and no logit.
-    assignment_residual = assignments.logit - logit(jnp.where(assignments.fitted, probability, 0.5))
-    seasonal, ssb_priors = problem.seasonal_priors, problem.ssb_priors
-    not_taken = jnp.log((history.years.fishery.catch + TRACE) / (problem.catch + TRACE))
-    data = {
-        "catch": normal(not_taken, problem.catch_sd**2).sum(),
-        "catch_rate": (by_series * ~is_survey).sum(),
-        "survey": (by_series * is_survey).sum(),
-        "length": multinomial(
-            lengths.effective_size[:, None] * lengths.proportion, floored(predicted.length_proportion)
-        ),
-        "tag": multinomial(problem.tags, predicted.tag_movement) + (by_track * problem.tracks.known).sum(),
-        "tag_unknown": (by_track * ~problem.tracks.known).sum(),
-        "origin": multinomial(problem.origin_counts.count, predicted.origin_share)
-        + multinomial(assignments.count, jnp.column_stack([probability, 1 - probability]))
-        + ((assignments.fitted & ~as_counts) * normal(assignment_residual, assignments.variance)).sum(),
-        "seasonal": normal(jnp.log(predicted.seasonal_share) - seasonal.log_share, seasonal.variance).sum(),
-        "recruitment": normal(history.recruitment_deviation, problem.recruitment_sd**2).sum(),
-    }
-    log_ssb = jnp.log((history.ssb[ssb_priors.year] * ssb_priors.stocks).sum(axis=1))
+    """Each part of equation 8.23 times its weight, with the terms that the equation leaves out."""
     held = problem.held_ssb > 0
     from_held = held * jnp.log(history.ssb[-1] / jnp.where(held, problem.held_ssb, 1.0))
-    return {name: problem.weights[name] * value for name, value in data.items()} | {
-        "ssb_priors": normal(log_ssb - ssb_priors.log_tonnes, ssb_priors.variance).sum(),
+    regime_change = jnp.diff(parameters.log_unfished_recruitment, axis=0)
+    parts = {
+        "recruitment": normal(history.recruitment_deviation, problem.recruitment_sd**2).sum(),
         "held_ssb": normal(from_held, HELD_SSB_LOG_SD**2).sum(),
-        "priors": prior_misfit(parameters, problem.prior_mean, problem.prior_sd),
+        "priors": prior_misfit(parameters, problem.prior_mean, problem.prior_sd)
+        + normal(regime_change, problem.regime_change_sd**2).sum(),
     }
+    for name, kind in problem.data.by_name().items():
+        for component, misfit in kind.misfit(predicted[name]).items():
+            parts[component] = parts.get(component, 0.0) + misfit
+    return {name: problem.weights.get(name, 1.0) * value for name, value in parts.items()}
 
 
 def _evaluate(parameters: Parameters, problem: Problem) -> tuple[History, Predictions, dict[str, Array]]:
@@ -74,10 +65,15 @@ def _evaluate(parameters: Parameters, problem: Problem) -> tuple[History, Predic
 
 
 def objective(vector: Array, problem: Problem) -> tuple[Array, Array]:
-    """With log spawning biomass, whose interval then costs nothing beside the Hessian."""
+    """Its value at a vector of parameters, and log spawning biomass (year, stock).
+
+    The optimiser differences the second along with the Hessian, so that its interval costs nothing more.
+    """
     history, _, parts = _evaluate(unflatten(vector, problem.prior_mean), problem)
     return jnp.stack(list(parts.values())).sum(), jnp.log(history.ssb)
 
 
+# (parameters, problem) -> the history, the predictions, and the components in alphabetical order
 evaluate = compiled(_evaluate)
+# (vector, problem) -> the objective, its gradient, and log spawning biomass
 objective_and_gradient = with_gradient(objective)

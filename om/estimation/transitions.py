@@ -7,7 +7,8 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
-from om.observations.tracks import Tracks, track_samples
+from om.observations.tracks import Tracks
+from om.settings import Conditioning
 
 
 def open_transitions(observations: xr.Dataset, only_tagged: bool = True) -> tuple[np.ndarray, list[str]]:
@@ -17,7 +18,7 @@ def open_transitions(observations: xr.Dataset, only_tagged: bool = True) -> tupl
     leaving = ~np.eye(len(areas), dtype=bool)
     allowed = (enters[:, :, None] & enters[:, None, :] & leaving)[:, None]
     by_any_stock, by_stock = _strata_with_data(observations)
-    tracks = track_samples(observations)
+    tracks = Tracks.read(observations, Conditioning(), [])
     if not only_tagged or not (observations["tags"].any() or len(tracks.leg_track)):
         notices = ["Without tags, every allowed move is estimated."] if only_tagged and allowed.any() else []
         return np.repeat(allowed, len(subyears), axis=1), notices
