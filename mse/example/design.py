@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from data import iccat, schema
-from data.biology import KILOGRAMS_PER_TONNE
 from data.single_stock import PUBLISHED
 from data.table import key
 from om.population.life_history import von_bertalanffy
@@ -58,7 +57,7 @@ def _biology(truth: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:
     return {
         "length_at_age": length,
         "length_cv": np.full(length.shape, truth["length_cv"]),
-        "weight_at_age": factor * length**power / KILOGRAMS_PER_TONNE,
+        "weight_at_age": factor * length**power / schema.KILOGRAMS_PER_TONNE,
         "spawning_area": [np.isin(values["area"], stock["spawns"]) for stock in truth["stocks"].values()],
         "enters": [
             [key(area) not in iccat.NEVER_ENTERS[stock] for area in values["area"]]

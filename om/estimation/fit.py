@@ -62,10 +62,7 @@ def fit(
         problem = replace(problem, held_ssb=problem.held_ssb * miss)
         start, hessian = optimum.estimate, optimum.hessian
 
-    faults = optimum.faults
-    # The master index treats catch as an observation with error, so it is not meant to be matched.
-    if problem.partial_f is None:
-        faults += _missed_catch(model)
+    faults = optimum.faults + catch_faults(model, problem)
     faults += _missed_abundance(model, held_ssb) + _hinge_above_unfished(model)
     if parent is not None and multiple.any() and not parent.attrs["converged"]:
         faults.append("its abundance is relative to a fit that failed")
@@ -86,9 +83,10 @@ def _starting_point(problem: Problem, parent: xr.Dataset | None) -> tuple[np.nda
     return flatten(starting_values(problem.prior_mean, problem.movement, tags)), None
 
 
-def _missed_catch(model: xr.Dataset) -> list[str]:
+def catch_faults(model: xr.Dataset, problem: Problem) -> list[str]:
+    """The worst annual catch that the fit misses. The master index is not meant to match catch."""
     error = model["catch_error"].values
-    if error.max() <= CATCH_TOLERANCE:
+    if problem.partial_f is not None or error.max() <= CATCH_TOLERANCE:
         return []
     year, region = np.unravel_index(error.argmax(), error.shape)
     which = f"{model['region'].values[region]} catch of {model['year'].values[year]}"

@@ -51,7 +51,9 @@ def run_history(parameters: Parameters, problem: Problem) -> History:
     ssb_of = partial(spawning_biomass, population, problem.maturity)
     spawners_of = partial(ssb_of, areas=problem.spawners_counted)
 
-    log_unfished_recruitment = jnp.take_along_axis(parameters.log_unfished_recruitment, problem.regime, axis=0)
+    log_unfished_recruitment = jnp.take_along_axis(
+        parameters.log_unfished_recruitment, problem.regime, axis=0
+    )
     unfished_recruitment = jnp.exp(log_unfished_recruitment)
     first_recruitment = unfished_recruitment[0]
     unfished, initial, initial_survivors = _per_recruit(parameters, problem, population, at_age)
@@ -86,7 +88,9 @@ def fleet_selectivity(parameters: Parameters, problem: Problem) -> Array:
     peak = jnp.exp(parameters.log_peak_length[group, None])
     precision = jnp.exp(parameters.log_precision[group, None])
     domed = selectivity.thompson(problem.length, peak, precision, parameters.logit_doming[group, None])
-    return jnp.where(problem.asymptotic[:, None], selectivity.logistic(problem.length, peak, precision), domed)
+    return jnp.where(
+        problem.asymptotic[:, None], selectivity.logistic(problem.length, peak, precision), domed
+    )
 
 
 def _natural_mortality(parameters: Parameters, problem: Problem) -> Array:

@@ -1,6 +1,6 @@
 """Parameter uncertainty (section 8.IV): draws from the inverse Hessian, or by MCMC."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -84,11 +84,17 @@ def pool_chains(chains: Sequence[Chain], draws: int) -> tuple[np.ndarray, dict[s
         "divergences": sum(chain.divergences for chain in chains),
         "mcmc_gradients": sum(chain.gradients for chain in chains),
     }
-    faults = []
-    if not r_hat <= LARGEST_R_HAT:
-        faults.append(
-            f"the largest R-hat is {r_hat:.3g}, over {LARGEST_R_HAT}; raise uncertainty.samples and warmup, "
-            "and if it stays high, the data may leave some parameter open"
-        )
-    chain, order = np.arange(draws) % len(chains), np.arange(draws) // len(chains)
-    return samples[chain, order * samples.shape[1] // (order[-1] + 1)], diagnostics, faults
+    turn, chain = np.divmod(np.arange(draws), len(chains))
+    position = turn * samples.shape[1] // (turn[-1] + 1)
+    return samples[chain, position], diagnostics, mcmc_faults(diagnostics)
+
+
+def mcmc_faults(diagnostics: Mapping[str, Any]) -> list[str]:
+    """Why chains with the diagnostics that `pool_chains` gave cannot be trusted, if they cannot."""
+    r_hat = diagnostics["max_r_hat"]
+    if r_hat <= LARGEST_R_HAT:
+        return []
+    return [
+        f"the largest R-hat is {r_hat:.3g}, over {LARGEST_R_HAT}; raise uncertainty.samples and warmup, "
+        "and if it stays high, the data may leave some parameter open"
+    ]

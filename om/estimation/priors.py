@@ -55,8 +55,12 @@ def prior_distribution(
     stocks = sizes["stock"]
     log_recruits = np.log(rough_unfished_ssb(observations) / ssb_per_recruit)
     mean_length = _mean_length_caught(observations)
-    steepness_mean, steepness_sd = np.transpose([steepness_prior(one.steepness, settings) for one in hypotheses])
-    factor_mean, factor_sd = np.transpose([_factor_prior(one.mortality_factor, settings) for one in hypotheses])
+    steepness_mean, steepness_sd = np.transpose(
+        [steepness_prior(one.steepness, settings) for one in hypotheses]
+    )
+    factor_mean, factor_sd = np.transpose(
+        [_factor_prior(one.mortality_factor, settings) for one in hypotheses]
+    )
     if all(isinstance(stock.mortality_factor, float) for stock in hypotheses):
         factor_mean = factor_sd = np.zeros(0)
     initial_ages = sizes["age"] - 1 if settings.initial_deviations else 0

@@ -162,7 +162,7 @@ def _fixed(setting: object) -> float:
 def _hinge_years(stocks: Sequence[StockHypothesis], years: np.ndarray) -> np.ndarray:
     chosen = np.zeros((len(years), len(stocks)), dtype=bool)
     for position, stock in enumerate(stocks):
-        if stock.hinge_years != "none":
+        if stock.hinge_years != "none" and stock.curve == "hockey-stick":
             first, last = stock.hinge_years
             chosen[:, position] = (first <= years) & (years <= last)
     return chosen

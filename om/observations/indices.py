@@ -144,7 +144,9 @@ class IndexSeries(Kind):
         """What future values are generated from, and notices. The last period's q and error carry on."""
         residual = np.where(self.observed.present, self.observed.log_value - predicted.log_index, np.nan)
         latest = np.where(self._in_last_period(), residual, np.nan)
-        sd, notices = residual_sd(latest, np.asarray(predicted.variance), schema.labels(observations, "series"))
+        sd, notices = residual_sd(
+            latest, np.asarray(predicted.variance), schema.labels(observations, "series")
+        )
         unit = "(t or fish)" if self.in_numbers.any() else "t"
         return {
             "index_weight": ("series stock age", unit, predicted.index_weight),

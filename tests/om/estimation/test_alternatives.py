@@ -13,11 +13,11 @@ import mse
 from data import schema
 from om.estimation.fit import fit
 from om.estimation.objective import evaluate
-from om.estimation.priors import rough_unfished_ssb
 from om.estimation.problem import build_problem
+from om.estimation.transitions import open_transitions
+from om.observations.catch import rough_unfished_ssb
 from om.observations.master_index import master_index, partial_f
-from om.observations.tracks import origin_weights, track_misfit, track_samples
-from om.observations.transitions import open_transitions
+from om.observations.tracks import PredictedTracks, Tracks
 from om.population.movement import movement_design, movement_matrix
 from om.settings import Conditioning, Weights
 from trials.specification import specify_trials
@@ -135,16 +135,22 @@ def test_the_master_index_is_refused_on_iccats_data():
 def test_tracks_worked_on_paper(folder, truth):
     data = with_tables(folder, Tag_Tracks=TRACKS)
     history, _, parts = parts_at_truth(truth, data)
-    tracks, shares = track_samples(data), np.array([[0, 1], [0.5, 0.5], [0.2, 0.8], [0.6, 0.4]]) + 1e-30
+    tracks, shares = (
+        Tracks.read(data, Conditioning(), []),
+        np.array([[0, 1], [0.5, 0.5], [0.2, 0.8], [0.6, 0.4]]) + 1e-30,
+    )
     # The odds of East are 0.2 x 0.6 over 0.8 x 0.4.
-    np.testing.assert_allclose(origin_weights(tracks, shares), [[0, 1], [12 / 44, 32 / 44]])
+    np.testing.assert_allclose(tracks.origin_weights(shares), [[0, 1], [12 / 44, 32 / 44]])
     # Fish a leaves GOM (0.8) and then stays out (0.5), as none leaves it later. Fish b stays in W.ATL.
     known, unknown = -np.log(0.8 * 0.5), -(12 * np.log(0.3) + 32 * np.log(0.5)) / 44
-    np.testing.assert_allclose(track_misfit(tracks, history.movement, shares), [known, unknown])
+    np.testing.assert_allclose(
+        tracks.misfit_by_track(PredictedTracks(history.movement, shares)), [known, unknown]
+    )
 
     numbers = np.asarray(history.years.numbers)[2003 - 1978, :, :, 1].sum(axis=-1).prod(axis=0)
     assert parts["tag_unknown"] == pytest.approx(-np.average(np.log([0.3, 0.5]), weights=numbers))
-    without = replace(build_problem(data, BASE, Conditioning())[0], tags=0 * data.tags.values)
+    problem, _ = build_problem(data, BASE, Conditioning())
+    without = problem.with_data(tag_moves=replace(problem.data.tag_moves, count=0 * data.tags.values))
     assert evaluate(truth.parameters, without)[2]["tag"] == pytest.approx(known)
 
 
@@ -238,7 +244,8 @@ def test_a_stock_wide_survey_follows_all_spawners(truth, small_data):
     history, predicted, _ = parts_at_truth(truth, small_data, surveys="stock-wide")
     survey = schema.labels(small_data, "series").index("GOM_LAR_SUV")
     np.testing.assert_allclose(
-        np.exp(predicted.log_index[:, survey]), predicted.catchability[survey] * history.ssb[:, 1]
+        np.exp(predicted["indices"].log_index[:, survey]),
+        predicted["indices"].catchability[survey] * history.ssb[:, 1],
     )
 
 
@@ -271,7 +278,7 @@ def test_a_seasonal_prior_draws_the_distribution(folder, models, truth):
     assert in_gulf(models["1-A-I"])[1] > 0.55
     np.testing.assert_allclose(in_gulf(model), [0.05, 0.4], rtol=0.02)
     share, relative = (parts_at_truth(truth, data, seasonal_prior=form) for form in ["share", "relative"])
-    expected = share[1].seasonal_share / share[1].seasonal_share.sum()
+    expected = share[1]["seasonal_priors"] / share[1]["seasonal_priors"].sum()
     misfit = np.log(expected / np.array([1 / 9, 8 / 9])) ** 2 / (2 * np.log(1 + 0.02**2))
     assert relative[2]["seasonal"] == pytest.approx(misfit.sum())
 
@@ -288,4 +295,4 @@ def test_the_workbooks_own_mortality_maturity_and_seasonal_prior():
     np.testing.assert_allclose(problem.natural_mortality[:, :3], [[0.38, 0.3, 0.24], [0.14] * 3])
     np.testing.assert_allclose(problem.maturity[0, :5], [0, 0, 0.25, 0.5, 1])
     assert specification.observations.seasonal_stock.values.tolist() == ["West"] * 4 + ["East"] * 4
-    np.testing.assert_allclose(np.exp(problem.seasonal_priors.log_share[:4]), [0.31, 0.61, 0.07, 0.01])
+    np.testing.assert_allclose(np.exp(problem.data.seasonal_priors.log_share[:4]), [0.31, 0.61, 0.07, 0.01])

@@ -15,8 +15,8 @@ from om.estimation.optimiser import minimise
 from om.estimation.parameters import flatten
 from om.estimation.problem import build_problem
 from om.estimation.simulation import simulate, with_deviations
+from om.estimation.transitions import open_transitions
 from om.future.stock_recruitment import fit_curve
-from om.observations.transitions import open_transitions
 from om.population.recruitment import Curve
 from om.settings import Conditioning, Priors
 from trials.specification import specify_trials
@@ -41,7 +41,7 @@ def test_gradients_match_differences(small_data, truth, trial):
 @pytest.mark.parametrize("trial", ["1-A-I", "2-A-II"])
 def test_an_unfished_stock_stays_at_equilibrium(truth, trial):
     problem, _ = build_problem(truth.design, stocks_of(trial), Conditioning())
-    problem = replace(problem, catch=0 * problem.catch, recruitment_sd=1e-9)
+    problem = replace(problem, recruitment_sd=1e-9).with_data(catch=problem.data.catch.cut(np.zeros(38)))
     parameters = truth.parameters._replace(
         log_initial_f=np.full(2, -99.0), log_unfished_recruitment=np.full((2, 2), np.log(1000))
     )
