@@ -26,7 +26,7 @@ def my_rule(obs, multiplier=1.0):
 
 class Usage(NamedTuple):
     seconds: float
-    projecting: float  # seconds from the first piece stored to the last, scaled up to all pieces
+    projecting: float  # seconds from the first block stored to the last, scaled up to all blocks
     worker: float  # GB at its peak
     total: float
 

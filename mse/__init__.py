@@ -3,12 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mse.runtime.sources import check_packages_are_not_hidden
+
 if TYPE_CHECKING:
     from mse.interface import *  # noqa: F403
 
 __all__ = [  # noqa: F405
+    "ClusterError",
     "FailureWarning",
     "InputError",
+    "InputWarning",
     "ProcedureError",
     "advise",
     "assess",
@@ -23,6 +27,8 @@ __all__ = [  # noqa: F405
     "summarise",
     "tune",
 ]
+
+check_packages_are_not_hidden()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,17 +1,15 @@
-"""The functions that `import mse` offers.
+"""The functions that `import mse` offers."""
 
-`workers` is a number of local processes, a dask `Client`, or the address of a scheduler. A procedure is a
-built-in name, a label of the study, `file.py:function`, or a function.
-"""
-
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from data.errors import InputError
+from data.errors import InputError, needs_attention
 from data.read import EXAMPLE, read_observations
 from data.single_stock import PUBLISHED, read_single_stock
 from mp.decision import ProcedureError as ProcedureError
@@ -22,14 +20,17 @@ from mse.decisions.tuning import missed_targets, tune_procedure
 from mse.evaluation.blocks import BlockStore
 from mse.evaluation.conditioning import condition_trials
 from mse.evaluation.messages import FailureWarning as FailureWarning
-from mse.evaluation.messages import failures, fit_failure, warn_of
+from mse.evaluation.messages import InputWarning as InputWarning
+from mse.evaluation.messages import failures, fit_failure, warn_of, warn_of_inputs
+from mse.evaluation.outputs import MODELS, RESULTS, output_folder
 from mse.evaluation.preparation import prepare_trials
 from mse.evaluation.procedures import Named, resolve_procedures
 from mse.evaluation.projecting import Evaluation
+from mse.evaluation.study_choice import default_study, study_beside, suited_to_data
 from mse.evaluation.summary import summarise as summarise
 from mse.report.performance.figures import plot as plot
 from mse.runtime import storage
-from mse.runtime.folder import claimed
+from mse.runtime.cluster import ClusterError as ClusterError
 from mse.runtime.workers import Workers
 from om.single_stock.settings import edition
 from trials.specification import specify_trials
@@ -38,42 +39,103 @@ from trials.study import Study, read_study, validated
 if TYPE_CHECKING:
     from distributed import Client
 
+WORKER_MODULE = Evaluation.__module__  # which imports all that a worker will need
+
 
 def load_data(path: str | Path | None = None) -> xr.Dataset:
-    """Read a workbook or a folder of data; by default the built-in example."""
-    return read_observations(EXAMPLE if path is None else Path(path))
+    """Read and check the data for the mixed-stock model.
+
+    Args:
+        path: A workbook, or a folder of CSV files with or without a workbook. By default the example.
+
+    Returns:
+        The observations. The attribute `notices` has a line for each thing that was assumed or left out.
+
+    Raises:
+        InputError: A table is absent or faulty. The message lists all the faults that were found.
+
+    Warns:
+        InputWarning: A value is probably a mistake.
+    """
+    observations = read_observations(EXAMPLE if path is None else Path(path))
+    warn_of_inputs(_probable_mistakes(observations))
+    return observations
 
 
 def load_single_stock(path: str | Path | None = None, *, model: str = "catch-at-length") -> xr.Dataset:
-    """Read a folder of single-stock tables; by default the published ones that go with `model`."""
-    return read_single_stock(PUBLISHED if path is None else Path(path), edition(model))
+    """Read and check the tables for a single-stock model.
+
+    Args:
+        path: A folder of catch, cpue, and lengths or ages. By default the published East tables.
+        model: The model that they are for, which picks among the published editions.
+
+    Returns:
+        The tables, for `assess`, or for `condition` with `trials="east-only"`.
+
+    Raises:
+        InputError: The model is unknown, or a table is absent or faulty.
+
+    Warns:
+        InputWarning: A value is probably a mistake.
+    """
+    tables = read_single_stock(PUBLISHED if path is None else Path(path), edition(model))
+    warn_of_inputs(_probable_mistakes(tables))
+    return tables
 
 
 def load_study(source: str | Path | dict[str, Any] | None = None, *, data: str | Path | None = None) -> Study:
-    """Read a study file, or a dict of its tables; else `study.toml` beside `data`; else give the baseline.
+    """Read the settings of a study.
 
-    With neither argument, it is the study of the built-in example.
+    Args:
+        source: A TOML file, a dict of its tables, or the name of a shipped study, such as `"iccat-2026"`.
+        data: Without a `source`, the path of the data. The study is the `study.toml` beside them, or else the
+            baseline.
+
+    Returns:
+        The study. With neither argument, it is the example's for the example's data, and the baseline for any
+        other data.
+
+    Raises:
+        InputError: The file cannot be read, or a setting is unknown or has a value that it cannot take.
     """
     if isinstance(source, dict):
         return validated(Study, source, "The study's ")
     if source is not None:
         return read_study(Path(source))
-    place = EXAMPLE if data is None else Path(data)
-    folder = place if place.is_dir() else place.parent
-    beside = [file for file in sorted(folder.glob("*")) if file.name.lower() == "study.toml"]
-    return read_study(beside[0]) if beside else Study()
+    return default_study() if data is None else study_beside(Path(data))
 
 
 def load_models(out: str | Path) -> dict[str, xr.Dataset]:
-    """The operating models in an output folder, by trial name."""
-    if not (paths := sorted(Path(out, "oms").glob("[!.]*.nc"))):
+    """Read the operating models in an output folder.
+
+    Args:
+        out: The folder, or one of the sets in its `earlier`.
+
+    Returns:
+        The models by the names of their trials.
+
+    Raises:
+        InputError: It holds none, or one is damaged or of a newer format.
+    """
+    paths = sorted(Path(out).glob(MODELS))
+    if not paths:
         raise InputError(f"{out}: holds no operating models. Make them with 'bluefin condition'.")
     return {model.attrs["trial"]: model for model in map(storage.load, paths)}
 
 
 def load_results(out: str | Path) -> xr.Dataset:
-    """The results in an output folder."""
-    return storage.load(Path(out, "results.nc"))
+    """Read the results in an output folder into memory.
+
+    Args:
+        out: The folder, or one of the sets in its `earlier`.
+
+    Returns:
+        The results, as `project` gives them.
+
+    Raises:
+        InputError: It holds none, or they are damaged or of a newer format.
+    """
+    return storage.load(Path(out, RESULTS))
 
 
 def condition(
@@ -84,10 +146,32 @@ def condition(
     out: str | Path | None = None,
     workers: "int | str | Client" = 1,
 ) -> dict[str, xr.Dataset]:
-    """Fit operating models, by trial name. With `out`, they are stored in and reused from that folder."""
+    """Fit an operating model for each trial.
+
+    Args:
+        data: From `load_data` or `load_single_stock`.
+        study: From `load_study`.
+        trials: Names such as `"1-A-I"`, or of sets such as `"all"`. By default the study's `run.trials`.
+        out: A folder to store the models in, and reuse them from. What they replace goes to its `earlier`.
+        workers: A number of local processes, a dask `Client`, or the address of a scheduler.
+
+    Returns:
+        The models by the names of their trials.
+
+    Raises:
+        InputError: A trial is unknown or does not suit the data, or `out` or the cluster cannot be used.
+        ClusterError: The scheduler or all workers were lost. With `out`, the same call carries on.
+        OSError: A model could not be stored.
+
+    Warns:
+        FailureWarning: A fit failed. Its model is returned with the attributes `converged` and `failure`.
+    """
+    study, _ = suited_to_data(study, data)  # Its notices are about the future, which plays no part here.
     study = study.with_options(trials=[trials] if isinstance(trials, str) else trials)
-    specifications, folder = specify_trials(study, data, study.run.trials), None if out is None else Path(out)
-    with Workers(workers, out=folder) as pool, claimed(folder) if folder else nullcontext():
+    specifications = specify_trials(study, data, study.run.trials)
+    folder = None if out is None else Path(out)
+    claim = nullcontext() if folder is None else output_folder(folder, partial(print, file=sys.stderr))
+    with Workers(workers, out=folder, preload=WORKER_MODULE) as pool, claim:
         models = condition_trials(data, specifications, folder, pool)
     warn_of(map(fit_failure, models.values()))
     return models
@@ -102,12 +186,37 @@ def project(
     seed: int | None = None,
     workers: "int | str | Client" = 1,
 ) -> xr.Dataset:
-    """Run the closed loop. A dict of procedures gives them their labels."""
+    """Test management procedures on operating models, in the closed loop.
+
+    Args:
+        models: From `condition` or `load_models`.
+        study: The study that they were conditioned with. Its settings for the future may differ.
+        mp: A built-in name, a label of the study, `"file.py:function"`, or a function; or a list of those; or
+            a dict of them by label. By default the study's `run.mp`.
+        replicates: Simulations of each trial. By default the study's `run.replicates`.
+        seed: Of the random numbers. By default the study's `run.seed`.
+        workers: A number of local processes, a dask `Client`, or the address of a scheduler.
+
+    Returns:
+        The results: biomass, catch, TACs and indices by trial, procedure, replicate and year.
+
+    Raises:
+        InputError: A procedure is unknown, the study does not suit the models, or the cluster cannot be used.
+        ClusterError: The scheduler or all workers were lost.
+
+    Warns:
+        FailureWarning: A fit or a procedure failed. The variable `failure` says where and why.
+        InputWarning: The study or a procedure is probably not what was meant.
+    """
+    study, notices = _suited_to_models(study, models)
     study = study.with_options(replicates=replicates, seed=seed)
     procedures = resolve_procedures(study.run.mp if mp is None else mp, study)
     prepared_trials = prepare_trials(models, study, procedures)
-    with Workers(workers) as pool:
-        results = Evaluation(prepared_trials, study, procedures, pool, BlockStore()).in_memory()
+    with Workers(workers, preload=WORKER_MODULE) as pool:
+        evaluation = Evaluation(prepared_trials, study, procedures, pool, BlockStore())
+    evaluation.add_notices(notices)
+    results = evaluation.in_memory()
+    warn_of_inputs(evaluation.notices)
     warn_of(failures(results))
     return results
 
@@ -124,14 +233,39 @@ def tune(
     seed: int | None = None,
     workers: "int | str | Client" = 1,
 ) -> xr.Dataset:
-    """Find `value` (target, region): the parameter that meets each target, such as `"PGK=0.6"`."""
+    """Find the value of a procedure's parameter in each region at which it meets a target.
+
+    Args:
+        models: From `condition` or `load_models`. All must be of trials with a weight.
+        study: The study that they were conditioned with.
+        mp: A built-in name, a label of the study, `"file.py:function"`, or a function.
+        target: Such as `"PGK=0.6"`, `"LD.p15=0.4"` or `"Br30=East:1.2,West:1.3"`. Several give a frontier.
+        parameter: The one to vary, or `"East=NAME,West=NAME"`. By default the rule's own choice.
+        bounds: The lowest and highest value to try. By default within 20 times its starting value.
+        replicates: Simulations of each trial. By default the study's `run.replicates`.
+        seed: Of the random numbers. By default the study's `run.seed`.
+        workers: A number of local processes, a dask `Client`, or the address of a scheduler.
+
+    Returns:
+        `value`, `achieved`, `achieved_on_fresh_seed` and `reached` by target and region, with every pooled
+        statistic of the tuned procedure.
+
+    Raises:
+        InputError: The target, the parameter or the trials cannot be tuned on, or the cluster cannot be used.
+        ProcedureError: The procedure failed, or one of the fits had.
+        ClusterError: The scheduler or all workers were lost.
+
+    Warns:
+        FailureWarning: A target was missed. The variable `why_not` says why.
+        InputWarning: The study or the procedure is probably not what was meant.
+    """
+    study, notices = _suited_to_models(study, models)
     study = study.with_options(replicates=replicates, seed=seed)
-    [procedure], targets = (
-        resolve_procedures([mp], study),
-        parse_targets([target] if isinstance(target, str) else target),
-    )
-    with Workers(workers, progress=False) as pool:
+    [procedure] = resolve_procedures([mp], study)
+    targets = parse_targets([target] if isinstance(target, str) else target)
+    with Workers(workers, progress=False, preload=WORKER_MODULE) as pool:
         tuned = tune_procedure(models, study, procedure, targets, parameter, bounds, pool)
+    warn_of_inputs([*notices, *tuned.attrs.get("rule_notices", "").splitlines()])
     warn_of(missed_targets(tuned))
     return tuned
 
@@ -146,18 +280,67 @@ def advise(
     first_year: int | None = None,
     results: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """The `tac` from `year` on, given the TACs in force.
+    """Apply a procedure to real data, to give the next TACs.
 
-    With `results`, new index values are checked against them.
+    Args:
+        data: From `load_data`.
+        study: Gives the limits on the TACs, and the procedure's parameters if it is a label there.
+        mp: A built-in name, a label of the study, `"file.py:function"`, or a function.
+        year: The first year of the new TACs.
+        tac: The TACs in force, in tonnes by region.
+        first_year: The year of the rule's first decision, which fixes its reference years. By default as in a
+            tuned study or in `results`, and else `year`.
+        results: From `project`, on earlier data. New index values are checked against their range.
+
+    Returns:
+        `tac` by region, `tac_after` each step of the limits, `bound_by`, and the check of new values in
+        `new_*`.
+
+    Raises:
+        InputError: The procedure, the year, the TACs or the results do not suit the data.
+        ProcedureError: The procedure failed.
+
+    Warns:
+        InputWarning: The procedure is probably not what was meant.
     """
+    study, _ = suited_to_data(study, data)  # Its notices are about projections, and here `tac` is given.
     [procedure] = resolve_procedures([mp], study)
-    return advice.advise(data, study, procedure, year, tac, first_year, results)
+    given = advice.advise(data, study, procedure, year, tac, first_year, results)
+    warn_of_inputs(given.attrs.get("rule_notices", "").splitlines())
+    return given
 
 
 def assess(
     tables: xr.Dataset, study: Study | None = None, *, model: str | None = None, curve: str | None = None
 ) -> xr.Dataset:
-    """Fit a single-stock model. The study's table `assessment` changes its assumptions."""
+    """Fit a single-stock model.
+
+    Args:
+        tables: From `load_single_stock`.
+        study: Its table `assessment` changes the model's assumptions.
+        model: `"catch-at-length"`, `"specification"`, `"age-rising-mortality"`, `"age-domed"` or
+            `"length-smoothed"`. By default the study's, and else the first.
+        curve: `"beverton-holt"` or `"ricker"`. By default the study's, and else the first.
+
+    Returns:
+        The fit: the stock's history, its reference points, and the predictions of the data.
+
+    Raises:
+        InputError: The model or the curve is unknown, or the tables lack what the model needs.
+
+    Warns:
+        FailureWarning: The fit failed. It is returned with the attributes `converged` and `failure`.
+    """
     fit = assess_tables(tables, checked_settings(tables, chosen_model(study, model=model, curve=curve)))
     warn_of([] if fit.attrs["converged"] else [f"The fit failed: {fit.attrs['failure']}."])
     return fit
+
+
+def _probable_mistakes(data: xr.Dataset) -> Iterable[str]:
+    return filter(needs_attention, data.attrs["notices"].splitlines())
+
+
+def _suited_to_models(study: Study, models: Mapping[str, xr.Dataset]) -> tuple[Study, list[str]]:
+    if not models:
+        raise InputError("Give one or more operating models, all fitted to the same data.")
+    return suited_to_data(study, next(iter(models.values())))

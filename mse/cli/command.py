@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Callable
 from importlib import import_module
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,11 @@ import click
 
 from data.errors import InputError
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+# Exit statuses
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+
 RULES = (
     "zero, constant, target-slope, index-ratio, mean-length, surplus-production, perfect-umsy, "
     "a label of the study, or file.py:function"
@@ -20,7 +25,10 @@ PATH = click.Path(path_type=Path)
 
 
 def _names(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> list[str] | None:
-    return [name.strip() for group in given for name in group.split(",") if name.strip()] if given else None
+    """The names in an option that may be repeated, and may hold commas. None if it was not given."""
+    if not given:
+        return None
+    return [name.strip() for group in given for name in group.split(",") if name.strip()]
 
 
 data_option = click.option(
@@ -63,20 +71,36 @@ def work_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _do(module: str, job: str, **options: Any) -> None:
+    """Run a function of `mse.cli.jobs`, and exit with the status that it returns."""
     # Importing and reading make many lasting objects, and searching them for cycles takes seconds.
     gc.set_threshold(50_000)
+    _escape_what_cannot_be_printed()
     try:
         # Imported here, so that --help does not wait for JAX.
         from mp.decision import ProcedureError
+        from mse.runtime.cluster import ClusterError
         from mse.runtime.folder import WriteError
 
         sys.exit(getattr(import_module(f"mse.cli.jobs.{module}"), job)(**options))
     except KeyboardInterrupt:
         click.echo("Stopped. The same command carries on from what is finished.", err=True)
         sys.exit(INTERRUPTED)
+    except ClusterError as error:
+        click.echo(
+            f"Error: {error} No results or models were replaced, and finished work is kept. To carry on, run "
+            "the same command again, on a working cluster or without --scheduler.",
+            err=True,
+        )
+        sys.exit(FAILED)
     except (InputError, ProcedureError, WriteError) as error:
         click.echo(f"Error: {str(error).removesuffix('.')}.", err=True)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+
+
+def _escape_what_cannot_be_printed() -> None:
+    """Output that is redirected on Windows has a code page, such as Windows-1252, that lacks most letters."""
+    if isinstance(sys.stdout, TextIOWrapper) and sys.stdout.errors in {"strict", "surrogateescape"}:
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -84,7 +108,8 @@ def _do(module: str, job: str, **options: Any) -> None:
 def main() -> None:
     """Management strategy evaluation for Atlantic bluefin tuna.
 
-    Exit status: 0 done; 1 a fit, a procedure or a tuning failed, and all the rest was written; 2 bad input.
+    Exit status: 0 done; 1 a fit, a procedure or a tuning failed, and all the rest was written, or the
+    cluster was lost, or a file could not be written; 2 bad input.
     """
 
 
@@ -102,18 +127,12 @@ def main() -> None:
 @replicates_option
 @seed_option
 @work_options
-def run(data: Path | None, study_file: Path | None, **options: Any) -> None:
+def run(**options: Any) -> None:
     """Condition, project, summarise and report.
 
-    What --out already holds for the same inputs is reused.
+    What --out already holds for the same inputs is reused. What is replaced goes to its folder 'earlier'.
     """
-    from mse.runtime import stamp
-
-    inputs = stamp.inputs_of(data, study_file, options)
-    if (printed := stamp.recall(options["out"], inputs)) is not None:
-        click.echo(f"{printed}Nothing has changed since the last run.")
-    else:
-        _do("evaluation", "run", data=data, study_file=study_file, inputs_hash=inputs, **options)
+    _do("evaluation", "run", **options)
 
 
 @main.command()
@@ -139,7 +158,7 @@ def check(**options: Any) -> None:
 @click.argument("folder", type=PATH)
 def example(folder: Path) -> None:
     """Write the built-in data and study.toml as a template."""
-    _do("evaluation", "example", folder=folder)
+    _do("templates", "example", folder=folder)
 
 
 @main.command()
@@ -213,8 +232,8 @@ def advise(**options: Any) -> None:
     "--trials", metavar="NAME", multiple=True, callback=_names, help="One trial.  [default: the first]"
 )
 @click.option("--peels", default=5, show_default=True, help="Years of the retrospective.")
-@click.option("--restarts", default=6, show_default=True, help="Fits from jittered values.")
-@click.option("--simulations", default=20, show_default=True, help="Data sets of the self-test.")
+@click.option("--restarts", default=6, show_default=True, help="Fits from jittered values; 0 for none.")
+@click.option("--simulations", default=20, show_default=True, help="Data sets of the self-test; 0 for none.")
 @seed_option
 @work_options
 def diagnose(**options: Any) -> None:

@@ -14,6 +14,16 @@ class FailureWarning(UserWarning):
     """A fit, a procedure or a tuning failed. What is returned says so too."""
 
 
+class InputWarning(UserWarning):
+    """The data, the study or a procedure can be used, but is probably not what was meant."""
+
+
+def warn_of_inputs(notices: Iterable[str]) -> None:
+    """Give an `InputWarning` for each, at the line that called our caller."""
+    for notice in notices:
+        warnings.warn(notice, InputWarning, stacklevel=3)
+
+
 def warn_of(messages: Iterable[str]) -> None:
     """Give one `FailureWarning` for the messages that are not empty, at the line that called our caller."""
     failed = [message for message in messages if message]

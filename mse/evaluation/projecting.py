@@ -1,6 +1,6 @@
 """Project every trial under every procedure, in blocks, and gather the blocks as results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ class Evaluation:
 
     Attributes:
         frame: The results, but for their trajectories.
+        notices: What the user should know of the procedures and the study. They are also in the results.
 
     Raises:
         ClusterError: The workers were lost. The blocks that ended are in `store`.
@@ -61,8 +62,14 @@ class Evaluation:
             for block in blocks_of(prepared_trials, len(procedures), study.run.replicates)
         }
         self.frame = frame(prepared_trials, study, procedures)
+        self.notices: list[str] = []
         self._errors = self._project_missing_blocks(workers)
         self._note_failures()
+
+    def add_notices(self, notices: Iterable[str]) -> None:
+        self.notices = list(dict.fromkeys([*self.notices, *notices]))
+        lines = dict.fromkeys([*self.frame.attrs["notices"].splitlines(), *self.notices])
+        self.frame.attrs["notices"] = "\n".join(lines)
 
     def in_memory(self) -> xr.Dataset:
         """The whole results."""

@@ -1,4 +1,4 @@
-"""Write and read NetCDF files, each marked with what made it."""
+"""Write and read the stored files. Each NetCDF file is marked with what made it."""
 
 import json
 import mmap
@@ -67,6 +67,11 @@ def _opened_to_read(path: Path) -> netCDF4.Dataset:
     with path.open("rb") as file:
         content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     return netCDF4.Dataset("mapped", memory=content)
+
+
+def write_csv(text: str, path: Path) -> None:
+    """Excel reads letters outside ASCII only after a byte-order mark, which other programs may trip over."""
+    path.write_text(text, encoding="ascii" if text.isascii() else "utf-8-sig")
 
 
 def save(dataset: xr.Dataset, path: Path) -> None:

@@ -2,14 +2,18 @@
 
 from pathlib import Path
 
+import xarray as xr
+
 from data import schema
+from data.errors import InputError
+from data.read import EXAMPLE, read_observations
 from mse.analyses import diagnostics
 from mse.cli.jobs.inputs import Inputs, read_study, working
 from mse.cli.terminal.console import finish, say
 from mse.cli.terminal.evaluation import show_fits, show_table
 from mse.evaluation.conditioning import condition_trials
 from mse.evaluation.messages import fit_failure
-from mse.interface import load_data
+from mse.evaluation.outputs import DIAGNOSTICS, RESULTS
 from mse.report.fitting import diagnostics as page
 from mse.report.parts.page import render
 from mse.runtime import storage
@@ -28,27 +32,41 @@ def diagnose(
     seed: int | None,
     **counts: int,
 ) -> int:
-    study, observations = read_study(data, study_file, seed=seed), load_data(data)
-    first = catalogue_for(study, observations).reference[0].name
-    inputs = Inputs(observations, study, specify_trials(study, observations, trials or [first]))
+    study = read_study(data, study_file, seed=seed)
+    observations = read_observations(data or EXAMPLE)
+    names = trials or [catalogue_for(study, observations).reference[0].name]
+    specifications = specify_trials(study, observations, names)
+    inputs = Inputs(observations=observations, study=study, specifications=specifications)
     effort = diagnostics.DiagnosticSettings(seed=study.run.seed, **counts)
-    specification = diagnostics.check_trial(inputs.specifications, effort)
+    specification = diagnostics.check_trial(specifications, effort)
     with working(inputs, out, workers, scheduler) as pool:
-        models = condition_trials(observations, inputs.specifications, out, pool)
+        models = condition_trials(observations, specifications, out, pool)
         show_fits(models, inputs.notices)
-        if failure := fit_failure(model := models[specification.trial.name]):
-            return finish(
-                observations, "No diagnostics were made, as they start from a converged fit.", [failure]
-            )
+        model = models[specification.trial.name]
+        if failure := fit_failure(model):
+            written = "No diagnostics were made, as they start from a converged fit."
+            return finish(observations, written, [failure])
         found = diagnostics.diagnose(specification, model, effort, pool)
-        with replacing_all([out / "diagnostics.nc", out / "diagnostics.html"]) as (netcdf, html):
+        with replacing_all([out / name for name in DIAGNOSTICS]) as (netcdf, html):
             storage.write(found, netcdf)
             html.write_text(render(page.diagnostics_page(found, model)), encoding="utf-8")
-    for make in [page.profile_table, page.hindcast_table, page.restart_table, page.self_test_table]:
-        show_table(make(found))
-    rho = ", ".join(
-        f"{stock} {value:.2f}"
-        for stock, value in zip(schema.labels(found, "stock"), found["mohns_rho"].values, strict=True)
-    )
-    say("", f"Mohn's rho of spawning biomass: {rho}.")
-    return finish(observations, f"Open {out / 'diagnostics.html'}.", page.problems(found))
+        _show_diagnostics(found)
+    written = f"Open {out / 'diagnostics.html'}."
+    if _has_results_of(model, out):
+        written += f"\nTo add these findings to the report, run: bluefin report {out}"
+    return finish(observations, written, page.problems(found))
+
+
+def _show_diagnostics(found: xr.Dataset) -> None:
+    for table in page.diagnostic_tables(found):
+        show_table(table)
+    by_stock = zip(schema.labels(found, "stock"), found["mohns_rho"].values, strict=True)
+    say("", f"Mohn's rho of spawning biomass: {', '.join(f'{stock} {rho:.2f}' for stock, rho in by_stock)}.")
+
+
+def _has_results_of(model: xr.Dataset, out: Path) -> bool:
+    try:
+        with storage.load(out / RESULTS, lazily=True) as results:
+            return model.attrs["inputs_hash"] in schema.labels(results, "model_hash")
+    except InputError:
+        return False

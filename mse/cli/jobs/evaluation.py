@@ -1,56 +1,45 @@
-"""check, example, condition, run and report."""
+"""check, condition, run and report."""
 
-import shutil
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from data import schema
-from data.errors import InputError
-from data.read import EXAMPLE
-from mse.cli.jobs.inputs import read_inputs, read_study, working
-from mse.cli.terminal.console import finish, printed, say, show_notices
+from mse.cli.jobs.inputs import Inputs, read_inputs, read_study, working
+from mse.cli.terminal.console import finish, say, show_warnings
 from mse.cli.terminal.data import show_data
 from mse.cli.terminal.evaluation import show_fits, show_statistics
 from mse.evaluation.blocks import BlockStore
 from mse.evaluation.conditioning import condition_trials, model_path
 from mse.evaluation.messages import failures, fit_failure
+from mse.evaluation.outputs import DIAGNOSTICS, FROM_RESULTS, RESULTS, output_folder
 from mse.evaluation.preparation import prepare_trials
-from mse.evaluation.procedures import resolve_procedures
+from mse.evaluation.procedures import Procedure, resolve_procedures
 from mse.evaluation.projecting import Evaluation
 from mse.evaluation.summary import as_csv, as_table, summarise
 from mse.report.parts.page import render
 from mse.report.performance.evaluation import evaluation_page
 from mse.report.performance.workbook import write_workbook
-from mse.runtime import stamp, storage
+from mse.runtime import storage
 from mse.runtime.compiled import keep_compiled_code
-from mse.runtime.folder import claimed, prepare_folder, replacing_all
-
-DERIVED = ["statistics.nc", "statistics.csv", "statistics.xlsx", "report.html"]
+from mse.runtime.earlier import earlier_sets
+from mse.runtime.finished import FinishedWork
+from mse.runtime.folder import replacing_all
+from mse.runtime.sources import PACKAGES, content_hash, inputs_hash
+from mse.runtime.workers import Workers
 
 
 def check(data: Path | None, study_file: Path | None, **options: Any) -> int:
     inputs = read_inputs(data, read_study(data, study_file, **options))
-    inputs.check(
-        resolve_procedures(list(inputs.study.procedures), inputs.study) if inputs.study.procedures else []
-    )
+    labels = list(inputs.study.procedures)
+    inputs.check(resolve_procedures(labels, inputs.study) if labels else [])
     first = inputs.specifications[0]
     show_data(schema.with_regions(first.observations, first.scenario.region_of_area), first.scenario)
     say(f"Trials    {', '.join(specification.trial.name for specification in inputs.specifications)}", "")
-    show_notices(inputs.observations, inputs.notices)
-    return 0
-
-
-def example(folder: Path) -> int:
-    files = sorted(file for file in EXAMPLE.iterdir() if file.is_file())
-    if taken := [file.name for file in files if (folder / file.name).exists()]:
-        raise InputError(f"{folder}: already holds {', '.join(taken)}. Choose a new folder.")
-    prepare_folder(folder)
-    for file in files:
-        shutil.copyfile(file, folder / file.name)
-    say(f"Wrote the example's tables and study.toml to {folder}. {schema.SIMULATED_WARNING}")
+    inputs.show_notices()
     return 0
 
 
@@ -65,7 +54,7 @@ def condition(
     inputs = read_inputs(data, read_study(data, study_file, **options))
     with working(inputs, out, workers, scheduler) as pool:
         models = condition_trials(inputs.observations, inputs.specifications, out, pool)
-    show_fits(models, inputs.notices)
+        show_fits(models, inputs.notices)
     failed = list(filter(None, map(fit_failure, models.values())))
     return finish(inputs.observations, f"The fits are in {out / 'oms'}.", failed)
 
@@ -76,69 +65,123 @@ def run(
     out: Path,
     workers: int | None,
     scheduler: str | None,
-    inputs_hash: str,
     **options: Any,
 ) -> int:
-    printed.clear()
     study = read_study(data, study_file, **options)
     procedures = resolve_procedures(study.run.mp, study)
     inputs = read_inputs(data, study)
     inputs.check(procedures)
-    # Opening it refuses a newer format, which this run would overwrite.
-    if (earlier := storage.load_if_present(out / "results.nc", lazily=True)) is not None:
-        earlier.close()
+    # Opening them refuses results of a newer format, which this run would replace.
+    if (stored := storage.load_if_present(out / RESULTS, lazily=True)) is not None:
+        stored.close()
+    finished_runs = FinishedWork(out, prefix="run")
+    key = _key_of_run(inputs, inputs.name(data))
+    # A user's rule may read files that no hash here would see.
+    repeatable = all(procedure.built_in for procedure in procedures)
     with working(inputs, out, workers, scheduler) as pool:
-        models = condition_trials(inputs.observations, inputs.specifications, out, pool)
-        show_fits(models, inputs.notices)
-        projection = Evaluation(
-            prepare_trials(models, study, procedures), study, procedures, pool, BlockStore(out)
-        )
-        projection.frame.attrs["data_name"] = inputs.name(data)
-        outputs = [out / name for name in ["results.nc", *DERIVED]]
-        with replacing_all(outputs) as [partial, *derived]:
-            projection.write(partial)
-            with storage.load(partial, lazily=True) as results:
-                summary = _derive(results, models, derived)
-        projection.tidy()
-        show_statistics(projection.frame, summary)
-        status = finish(
-            inputs.observations,
-            f"The results are in {out}. Open {out / 'report.html'}.",
-            failures(projection.frame),
-        )
-        if not status and all(procedure.built_in for procedure in procedures):
-            stamp.remember(
-                out, inputs_hash, [*outputs, *(model_path(out, trial) for trial in models)], printed
-            )
-    return status
+        if repeatable and finished_runs.get(key) == _contents_of_run(inputs, out):
+            failed = []
+            _show_stored_run(inputs, out)
+        else:
+            failed = _evaluate(inputs, inputs.name(data), procedures, out, pool)
+            if repeatable and not failed:
+                finished_runs.put(key, _contents_of_run(inputs, out))
+                finished_runs.keep_only({key})
+    return finish(inputs.observations, f"The results are in {out}. Open {out / 'report.html'}.", failed)
 
 
 def report(out: Path) -> int:
     keep_compiled_code()
-    path = out / "results.nc"
-    with storage.load(path, lazily=True) as results, claimed(out):
-        models = {}
-        for trial, wanted in zip(
-            schema.labels(results, "trial"), schema.labels(results, "model_hash"), strict=True
-        ):
-            model = storage.load_if_present(model_path(out, trial))
+    storage.load(out / RESULTS, lazily=True).close()  # A wrong folder is refused before it is claimed.
+    with output_folder(out, say), storage.load(out / RESULTS, lazily=True) as results:
+        models = _models_behind(results, out)
+        with replacing_all([out / name for name in FROM_RESULTS]) as paths, storage.reading(out / RESULTS):
+            summary = _write_tables_and_report(results, models, out, paths)
+        show_statistics(results, summary)
+        failed = failures(results)
+    return finish(results, f"Open {out / 'report.html'}.", failed)
+
+
+def _evaluate(
+    inputs: Inputs, data_name: str, procedures: Sequence[Procedure], out: Path, pool: Workers
+) -> list[str]:
+    """Do the work of `run`, and return its failures."""
+    pool.start()
+    models = condition_trials(inputs.observations, inputs.specifications, out, pool)
+    show_fits(models, inputs.notices)
+    prepared_trials = prepare_trials(models, inputs.study, procedures)
+    evaluation = Evaluation(prepared_trials, inputs.study, procedures, pool, BlockStore(out))
+    evaluation.add_notices(inputs.study_notices)
+    evaluation.frame.attrs["data_name"] = data_name
+    with replacing_all([out / name for name in [RESULTS, *FROM_RESULTS]]) as [results_path, *paths]:
+        evaluation.write(results_path)
+        with storage.load(results_path, lazily=True) as results:
+            summary = _write_tables_and_report(results, models, out, paths)
+    evaluation.tidy()
+    show_warnings(notice for notice in evaluation.notices if notice not in inputs.notices)
+    show_statistics(evaluation.frame, summary)
+    return failures(evaluation.frame)
+
+
+def _key_of_run(inputs: Inputs, data_name: str) -> str:
+    """A hash of all that a run with built-in rules depends on."""
+    given = [inputs.observations, *(specification.observations for specification in inputs.specifications)]
+    distinct = {id(observations): observations for observations in given}.values()
+    data_hashes = list(dict.fromkeys(map(schema.data_hash, distinct)))
+    study = json.loads(inputs.study.model_dump_json(exclude_unset=True))
+    return inputs_hash(PACKAGES, data_hashes, data_name, inputs.notices, study)[:32]
+
+
+def _contents_of_run(inputs: Inputs, out: Path) -> list[str]:
+    """The hash of each file in `out` that a run reads or writes."""
+    models = [model_path(out, specification.trial.name) for specification in inputs.specifications]
+    return [
+        content_hash(path) for path in [*models, *(out / n for n in [RESULTS, *FROM_RESULTS, *DIAGNOSTICS])]
+    ]
+
+
+def _show_stored_run(inputs: Inputs, out: Path) -> None:
+    with storage.load(out / RESULTS, lazily=True) as results:
+        already_said = inputs.notices
+        show_warnings(line for line in results.attrs["notices"].splitlines() if line not in already_said)
+        show_statistics(results, storage.load(out / "statistics.nc"))
+    say("", "Nothing has changed since the last run.")
+
+
+def _models_behind(results: xr.Dataset, out: Path) -> dict[str, xr.Dataset]:
+    """The models that the results were made from. One that has since been replaced is sought in `earlier`."""
+    models = {}
+    for trial, wanted in zip(
+        schema.labels(results, "trial"), schema.labels(results, "model_hash"), strict=True
+    ):
+        for folder in [out, *earlier_sets(out)]:
+            model = _for_the_report(model_path(folder, trial))
             if model is not None and model.attrs["inputs_hash"] == wanted:
                 models[trial] = model
-        with replacing_all([out / name for name in DERIVED]) as derived, storage.reading(path):
-            summary = _derive(results, models, derived)
-        show_statistics(results, summary)
-        return finish(results, f"Open {out / 'report.html'}.", failures(results))
+                break
+    return models
 
 
-def _derive(results: xr.Dataset, models: Mapping[str, xr.Dataset], paths: list[Path]) -> xr.Dataset:
-    """Write the files of `DERIVED`, and return the statistics."""
+def _for_the_report(path: Path) -> xr.Dataset | None:
+    """A file that the report can do without."""
+    try:
+        return storage.load(path) if path.exists() else None
+    except storage.DamagedFile:
+        say(f"{path} is damaged, and is left out of the report.", error=True)
+        return None
+
+
+def _write_tables_and_report(
+    results: xr.Dataset, models: Mapping[str, xr.Dataset], out: Path, paths: Sequence[Path]
+) -> xr.Dataset:
+    """Write the files of `FROM_RESULTS` under the names `paths`, and return the statistics."""
     netcdf, csv, workbook, page = paths
-    results = results.assign(
-        {name: values.load() for name, values in results.items() if "replicate" not in values.dims}
-    )
+    small = {name: values.load() for name, values in results.items() if "replicate" not in values.dims}
+    results = results.assign(small)
     summary = summarise(results)
     storage.write(summary, netcdf)
-    csv.write_text(as_csv(as_table(summary)), encoding="utf-8")
+    storage.write_csv(as_csv(as_table(summary)), csv)
     write_workbook(summary, results, workbook)
-    page.write_text(render(evaluation_page(results, models)), encoding="utf-8")
+    diagnostics = _for_the_report(out / "diagnostics.nc")
+    page.write_text(render(evaluation_page(results, models, diagnostics)), encoding="utf-8")
     return summary

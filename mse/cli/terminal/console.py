@@ -12,17 +12,15 @@ from data.schema import SIMULATED_WARNING
 from mse.report.parts.formatting import FAILED_MARK
 
 MOST_FAILURES_SHOWN = 6
-printed: list[str] = []  # what has gone to standard output, so that a repeated run can print it again
 
 
 def say(*lines: str, error: bool = False) -> None:
     for line in lines:
         click.echo(line, err=error)
-        if not error:
-            printed.append(line + "\n")
 
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    """The first `text_columns` are set to the left, and the others, which hold numbers, to the right."""
     laid_out = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, header_style="")
     for position, heading in enumerate(headings):
         laid_out.add_column(heading, justify="left" if position < text_columns else "right", overflow="fold")
@@ -36,16 +34,34 @@ def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], te
     say("", title, captured.get().rstrip("\n"))
 
 
+def show_warnings(notices: Iterable[str]) -> None:
+    say(*(f"Warning: {notice}" for notice in notices))
+
+
 def show_notices(dataset: xr.Dataset, notices: Iterable[str]) -> None:
-    say(
-        *[SIMULATED_WARNING] * bool(dataset.attrs["simulated"]), *(f"Warning: {notice}" for notice in notices)
-    )
+    """The notices, after a warning if `dataset` comes from simulated data."""
+    if dataset.attrs["simulated"]:
+        say(SIMULATED_WARNING)
+    show_warnings(notices)
 
 
 def finish(dataset: xr.Dataset, written: str, failures: Sequence[str]) -> int:
-    """The last words of a command, and its exit status."""
-    say("", *filter(None, [written]), *[SIMULATED_WARNING] * bool(dataset.attrs["simulated"]))
+    """Print the last words of a command.
+
+    Args:
+        dataset: Its data or its result, which says whether the data are simulated.
+        written: Where its files are, if it wrote any.
+        failures: A message for each thing that failed.
+
+    Returns:
+        Its exit status.
+    """
+    say("")
+    if written:
+        say(written)
+    if dataset.attrs["simulated"]:
+        say(SIMULATED_WARNING)
     say(*(f"{FAILED_MARK}: {failure}" for failure in failures[:MOST_FAILURES_SHOWN]), error=True)
     if more := len(failures[MOST_FAILURES_SHOWN:]):
         say(f"And {more} more failures, which the stored files describe.", error=True)
-    return int(bool(failures))
+    return 1 if failures else 0

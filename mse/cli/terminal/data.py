@@ -8,6 +8,13 @@ from trials.scenario import Scenario
 
 
 def show_data(observations: xr.Dataset, scenario: Scenario) -> None:
+    _show_extent(observations, scenario)
+    _show_catch(observations, scenario)
+    _show_indices(observations, scenario)
+    say("")
+
+
+def _show_extent(observations: xr.Dataset, scenario: Scenario) -> None:
     def listed(name: str) -> str:
         return ", ".join(schema.labels(observations, name))
 
@@ -17,7 +24,8 @@ def show_data(observations: xr.Dataset, scenario: Scenario) -> None:
     regions = zip(
         schema.labels(observations, "area"), schema.labels(observations, "region_of_area"), strict=True
     )
-    lengths, counted = observations["lengths"].sum("length"), observations["origin_count"]
+    lengths = observations["lengths"].sum("length")
+    counted = observations["origin_count"]
     say(
         f"Years     {span('year')}; the first TAC year is {scenario.first_tac_year}",
         f"Stocks    {listed('stock')}; ages {span('age')}",
@@ -32,6 +40,9 @@ def show_data(observations: xr.Dataset, scenario: Scenario) -> None:
         f"{float(observations['assignment_fish'].sum()):,.0f} fish with assignment probabilities in "
         f"{observations.sizes['assignment']:,} samples",
     )
+
+
+def _show_catch(observations: xr.Dataset, scenario: Scenario) -> None:
     catch = schema.catch_by_region(observations)
     totals = [
         *zip(schema.labels(observations, "year"), catch.values, strict=True),
@@ -43,30 +54,31 @@ def show_data(observations: xr.Dataset, scenario: Scenario) -> None:
         ([year, *(f"{value:,.0f}" for value in row)] for year, row in totals),
     )
 
+
+def _show_indices(observations: xr.Dataset, scenario: Scenario) -> None:
     rows = []
-    for name in schema.labels(observations, "series"):
+    in_numbers = schema.series_in_numbers(observations)
+    for name, counts_fish in zip(schema.labels(observations, "series"), in_numbers, strict=True):
         series = observations.sel(series=name)
         years = series["index_year"].values[series["index"].notnull()]
-        kind, fleet, stock, area, subyear = (
-            series[f"series_{part}"].item() for part in ["kind", "fleet", "stock", "area", "subyear"]
-        )
-        suggested = [region for region, names in scenario.suggested_series.items() if name in names]
-        use = (
-            f"for {', '.join(suggested)} rules"
-            if suggested
-            else "yes"
-            if name in scenario.monitoring.series
-            else "no"
-        )
+        follower = series["series_fleet"].item() or series["series_stock"].item()
         rows.append(
             [
                 name,
-                f"{fleet or stock} {kind}",
-                f"{area} {subyear}",
-                use,
+                f"{follower} {series['series_kind'].item()}",
+                "numbers" if counts_fish else "biomass",
+                f"{series['series_area'].item()} {series['series_subyear'].item()}",
+                _use_in_projection(name, scenario),
                 f"{years[0]}-{years[-1]}",
                 str(len(years)),
             ]
         )
-    table("Indices", ["Series", "Follows", "In", "Projected", "Years", "Values"], rows, text_columns=5)
-    say("")
+    headings = ["Series", "Follows", "Unit", "In", "Projected", "Years", "Values"]
+    table("Indices", headings, rows, text_columns=6)
+
+
+def _use_in_projection(series: str, scenario: Scenario) -> str:
+    regions = [region for region, names in scenario.suggested_series.items() if series in names]
+    if regions:
+        return f"for {', '.join(regions)} rules"
+    return "yes" if series in scenario.monitoring.series else "no"

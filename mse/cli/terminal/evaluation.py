@@ -1,12 +1,12 @@
 """The fits, and the headline statistics."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from data import schema
-from mse.cli.terminal.console import say, table
+from mse.cli.terminal.console import say, show_warnings, table
 from mse.evaluation.messages import merged_notices
 from mse.evaluation.statistics import STATISTICS, usual_summary
 from mse.evaluation.summary import POOLED
@@ -28,19 +28,17 @@ OTHER_HEADLINES = ["AvC30", "Br30"]
 
 
 def show_fits(models: Mapping[str, xr.Dataset], already_said: Sequence[str]) -> None:
-    first = next(iter(models.values()))
-    stocks = list(
-        dict.fromkeys(stock for model in models.values() for stock in schema.labels(model, "stock"))
-    )
+    """A row for each model, and those of their notices that are not in `already_said`."""
+    stocks = list(dict.fromkeys(name for model in models.values() for name in schema.labels(model, "stock")))
     rows = []
     for name, model in models.items():
-        ssb = (
-            model["ssb"].reindex(stock=stocks).values[-1] if "ssb" in model else np.full(len(stocks), np.nan)
-        )
-        rows.append(
-            [name, *formatting.fit_cells(model.attrs), *(formatting.number(value, "t") for value in ssb)]
-        )
-    title = f"Fits, with spawning biomass in {first['year'].values[-1]} (t)"
+        last_ssb = np.full(len(stocks), np.nan)  # as it stays where the fit stopped on an error
+        if "ssb" in model:
+            last_ssb = model["ssb"].reindex(stock=stocks).values[-1]
+        tonnes = [formatting.number(value, "t") for value in last_ssb]
+        rows.append([name, *formatting.fit_cells(model.attrs), *tonnes])
+    last_year = next(iter(models.values()))["year"].values[-1]
+    title = f"Fits, with spawning biomass in {last_year} (t)"
     table(title, ["Trial", *formatting.FIT_HEADINGS, *stocks], rows)
     sampled = [
         [name, *formatting.mcmc_cells(one.attrs)] for name, one in models.items() if "max_r_hat" in one.attrs
@@ -48,46 +46,48 @@ def show_fits(models: Mapping[str, xr.Dataset], already_said: Sequence[str]) -> 
     if sampled:
         table("MCMC", ["Trial", *formatting.MCMC_HEADINGS], sampled)
     notices = merged_notices({name: model.attrs["notices"].splitlines() for name, model in models.items()})
-    say(*(f"Warning: {notice}" for notice in notices if notice not in already_said))
+    show_warnings(notice for notice in notices if notice not in already_said)
 
 
 def show_statistics(results: xr.Dataset, summary: xr.Dataset) -> None:
-    extent = (
-        f"{formatting.counted(results.sizes['replicate'], 'replicate')}, "
-        f"{results.attrs['first_tac_year']}-{results['year'].values[-1]}"
-    )
+    """The headlines of the pool and of each trial outside it, and which statistics the horizon rules out."""
+    replicates = formatting.counted(results.sizes["replicate"], "replicate")
+    years = f"{results.attrs['first_tac_year']}-{results['year'].values[-1]}"
+    extent = f"{replicates}, {years}: median (5-95%), catch in t"
     if POOLED in summary["trial"]:
-        title = f"{formatting.pool_description(results)}, {extent}: median (5-95%), catch in t"
         headings = ["Statistic", "", *formatting.procedure_headings(summary, POOLED)]
-        table(title, headings, _rows(summary.sel(trial=POOLED), HEADLINES), text_columns=2)
+        rows = _rows(summary.sel(trial=POOLED), HEADLINES)
+        table(f"{formatting.pool_description(results)}, {extent}", headings, rows, text_columns=2)
         say(*formatting.shortfalls(summary, POOLED))
-    if len(others := results["trial"].values[results["trial_weight"].values == 0]):
+    unpooled = results["trial"].values[results["trial_weight"].values == 0]
+    if len(unpooled):
+        headings = ["Trial", "Statistic", "", *formatting.procedure_headings(summary, unpooled)]
         rows = [
-            [trial * (position == 0), *row]
-            for trial in others
+            [trial if position == 0 else "", *row]
+            for trial in unpooled
             for position, row in enumerate(_rows(summary.sel(trial=trial), OTHER_HEADLINES))
         ]
-        headings = ["Trial", "Statistic", "", *formatting.procedure_headings(summary, others)]
-        table(
-            f"Trials outside the pool, {extent}: median (5-95%), catch in t", headings, rows, text_columns=3
-        )
+        table(f"Trials outside the pool, {extent}", headings, rows, text_columns=3)
+    if left_out := summary.attrs["left_out"]:
+        say(left_out)
 
 
-def _rows(summary: xr.Dataset, names: Iterable[str]) -> list[list[str]]:
+def _rows(summary: xr.Dataset, wanted: Sequence[str]) -> list[list[str]]:
+    """For one trial or pool: a row for each statistic and stock or region, with a cell for each procedure."""
     rows = []
-    for name in names:
-        own, level = summary.sel(statistic=name), usual_summary(name)
-        for at in np.flatnonzero(own["applies"].values):
-            texts = [
-                [formatting.number(value, STATISTICS[name].units) for value in own[part].values[:, at]]
-                for part in [level, "p5", "p95"]
-            ]
-            cells = [
-                middle if low == "n/a" else f"{middle} ({low}-{high})"
-                for middle, low, high in zip(*texts, strict=True)
-            ]
-            rows.append([name + " (15%)" * (level == "p15"), str(own["applies_to"].values[at]), *cells])
+    for name in formatting.headlines(summary, wanted):
+        statistic = summary.sel(statistic=name)
+        label = f"{name} (15%)" if usual_summary(name) == "p15" else name
+        for subject in np.flatnonzero(statistic["applies"].values):
+            figures = [statistic[part].values[:, subject] for part in [usual_summary(name), "p5", "p95"]]
+            cells = [_cell(of_one, STATISTICS[name].units) for of_one in zip(*figures, strict=True)]
+            rows.append([label, str(statistic["applies_to"].values[subject]), *cells])
     return rows
+
+
+def _cell(usual_low_high: Sequence[float], units: str) -> str:
+    usual, low, high = [formatting.number(value, units) for value in usual_low_high]
+    return usual if low == "n/a" else f"{usual} ({low}-{high})"  # A chance has no percentiles.
 
 
 def show_table(part: PageTable) -> None:

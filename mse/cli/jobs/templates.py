@@ -1,0 +1,22 @@
+"""example and study, which write files for the user to edit."""
+
+import shutil
+from pathlib import Path
+
+import click
+
+from data.errors import InputError
+from data.read import EXAMPLE
+from data.schema import SIMULATED_WARNING
+from mse.runtime.folder import prepare_folder
+
+
+def example(folder: Path) -> int:
+    files = sorted(file for file in EXAMPLE.iterdir() if file.is_file())
+    if taken := [file.name for file in files if (folder / file.name).exists()]:
+        raise InputError(f"{folder}: already holds {', '.join(taken)}. Choose a new folder.")
+    prepare_folder(folder)
+    for file in files:
+        shutil.copyfile(file, folder / file.name)
+    click.echo(f"Wrote the example's tables and study.toml to {folder}. {SIMULATED_WARNING}")
+    return 0
