@@ -18,7 +18,7 @@ from mse.loop.closed_loop import run_loop
 from mse.runtime.cluster import ONE_THREAD
 from om.estimation.simulation import simulate
 from trials.catalogue import Catalogue
-from trials.study import Study, validated
+from trials.study import Study, make_study
 
 ROOT = Path(__file__).parent.parent
 FITTED_TRIALS = ["1-A-I", "1-B-I", "2-A-I", "3-A-I"]
@@ -32,7 +32,7 @@ def pytest_configure(config):
 
 
 def study_of(text):
-    return validated(Study, tomllib.loads(text), "")
+    return make_study(tomllib.loads(text), "")
 
 
 def stocks_of(trial):

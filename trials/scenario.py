@@ -1,100 +1,120 @@
-"""A trial's settings for the future, with the defaults that follow from the data filled in."""
+"""A trial's future: its settings, with the defaults that follow from the data filled in."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float, Int
 
 from data import schema
 from data.errors import InputError
 from data.regroup.areas import draw_regions
-from mp.interface import DATA_LAG
 from mp.limits import Limits
 from om.future.projection import Conditions
 from om.settings import Shift
 from trials.by_name import for_each
 from trials.hypotheses import stock_hypotheses
+from trials.management import first_decision, make_limits, reference_years, tacs_before_management
 from trials.monitoring import Monitoring, make_monitoring, suggested_series
 from trials.periods import allocation_years, make_periods
 from trials.settings import Assumptions, ManagementSettings, ProjectionSettings
 
-MANAGEMENT_YEARS = 30
 RECRUITMENT_SD = 0.5
-# Sections 4.III to 4.V. Tonnes suit only these regions, so others must be given theirs.
-BASELINE_LIMITS = {
-    "cap": {"East": 40_000.0, "West": 6_000.0},
-    "minimum_change": {"East": 2_000.0, "West": 200.0},
-    "maximum_change": 0.15,
-}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
-    years: np.ndarray  # from the year after the last catch to the end of management
-    first_tac_year: int
+    years: Int[np.ndarray, " projected_year"]  # from the year after the last catch to the end of management
+    first_tac_year: int  # that of the first decision
     interval: int
+    data_lag: int
+    reference_years: tuple[int, int]  # the first and the last
     regions: list[str]
     region_of_area: list[str]
     home_region: dict[str, str]  # by stock: that of its first spawning area
-    interim_tac: np.ndarray  # (region)
-    overcatch: np.ndarray  # (region), tonnes a year
+    interim_tacs: Float[np.ndarray, "interim_year region"]  # in each year before the first decision
+    tac_in_force: Float[np.ndarray, " region"]  # at the first decision
+    overcatch: Float[np.ndarray, " region"]  # tonnes a year
     limits: Limits
     allocation_years: list[int]
     periods: dict[int, Conditions]  # by their first year
     monitoring: Monitoring
     suggested_series: dict[str, list[str]]
-    # By stock. The first two may hold "estimated".
-    recruitment_sd: list[Any]
-    recruitment_autocorrelation: list[Any]
-    shifts: list[Shift | None]
+    recruitment_sd: list[float | Literal["estimated"]]  # by stock
+    recruitment_autocorrelation: list[float | Literal["estimated"]]
+    recruitment_truncation: float | None
+    start_error: bool
+    shifts: list[Shift | None]  # by stock
+
+    @property
+    def interim_tac(self) -> np.ndarray:
+        return self.tac_in_force
 
 
 def make_scenario(assumed: Assumptions, observations: xr.Dataset) -> Scenario:
-    """Raises `InputError` for a setting that does not suit the data."""
+    """Apply a trial's settings for the future to the data, or to a model that holds them.
+
+    Raises:
+        InputError: A setting does not suit the data.
+    """
     management, projection = assumed.management, assumed.projection
     observations = schema.with_regions(observations, _region_of_area(management, observations))
-    regions, stocks = schema.labels(observations, "region"), schema.labels(observations, "stock")
+    regions = schema.labels(observations, "region")
+    stocks = schema.labels(observations, "stock")
     catch = schema.catch_by_region(observations)
-    first_tac_year = int(observations["year"][-1]) + DATA_LAG
-    years = np.arange(first_tac_year - DATA_LAG + 1, first_tac_year + MANAGEMENT_YEARS)
-    last_catch = dict(zip(regions, catch.values[-1], strict=True))
-    allocated_as, suggested = allocation_years(projection, catch), suggested_series(management, observations)
+    history = observations["year"].values
 
-    def by_stock(name: str, default: float) -> list[Any]:
+    first_tac_year = first_decision(management, int(history[-1]))
+    years = np.arange(history[-1] + 1, first_tac_year + projection.years)
+    tacs = tacs_before_management(assumed, catch, first_tac_year)
+    allocated_as = allocation_years(projection, catch)
+    suggested = suggested_series(management, observations)
+    first_spawning_area = observations["spawning_area"].values.argmax(axis=1)
+    home_regions = observations["region_of_area"].values[first_spawning_area].tolist()
+
+    def by_stock(name: str, default: float) -> list[float | Literal["estimated"]]:
         return for_each(f"projection.{name}", getattr(projection, name), stocks, "stock", default)
 
+    truncation = projection.recruitment_truncation
     return Scenario(
         years=years,
         first_tac_year=first_tac_year,
         interval=management.interval,
+        data_lag=management.data_lag,
+        reference_years=reference_years(management, int(history[0]), first_tac_year),
         regions=regions,
         region_of_area=schema.labels(observations, "region_of_area"),
-        home_region=dict(
-            zip(
-                stocks,
-                observations["region_of_area"]
-                .values[observations["spawning_area"].values.argmax(axis=1)]
-                .tolist(),
-                strict=True,
-            )
-        ),
-        interim_tac=np.array(
-            for_each("projection.interim_tac", projection.interim_tac, regions, "region", last_catch)
-        ),
+        home_region=dict(zip(stocks, home_regions, strict=True)),
+        interim_tacs=tacs[1:],
+        tac_in_force=tacs[-1],
         overcatch=_overcatch(projection, regions, catch.values[-1]),
-        limits=_limits(management, suggested),
+        limits=make_limits(management, suggested),
         allocation_years=allocated_as,
         periods=make_periods(projection, observations, allocated_as, years),
         monitoring=make_monitoring(assumed.observation, observations),
         suggested_series=suggested,
         recruitment_sd=by_stock("recruitment_sd", RECRUITMENT_SD),
         recruitment_autocorrelation=by_stock("recruitment_autocorrelation", 0.0),
-        shifts=[
-            None if stock.shift == "none" else stock.shift
-            for stock in stock_hypotheses(assumed.stocks, observations).values()
-        ],
+        recruitment_truncation=None if truncation == "none" else truncation,
+        start_error=projection.start_error,
+        shifts=_shifts(assumed, observations, first_tac_year),
     )
+
+
+def check_same_years(scenarios: Mapping[str, Scenario]) -> None:
+    """Trials share one table of results, so they must share its years. Raises `InputError` otherwise."""
+    spans = {name: (one.first_tac_year, int(one.years[-1])) for name, one in scenarios.items()}
+    first, *others = spans
+    for other in others:
+        if spans[other] != spans[first]:
+            described = [f"{name} in {spans[name][0]}-{spans[name][1]}" for name in [first, other]]
+            raise InputError(
+                f"The trials are managed in different years: {' and '.join(described)}. Run them apart, or "
+                "give both the same projection.years and the same first decision (management.data_lag and "
+                "agreed_tac set it)."
+            )
 
 
 def _region_of_area(management: ManagementSettings, observations: xr.Dataset) -> list[str]:
@@ -110,37 +130,17 @@ def _region_of_area(management: ManagementSettings, observations: xr.Dataset) ->
 def _overcatch(projection: ProjectionSettings, regions: list[str], last_catch: np.ndarray) -> np.ndarray:
     if projection.overcatch == "none":
         return np.zeros(len(regions))
-    share, tonnes = (
-        np.array(for_each(f"projection.overcatch.{name}", given, regions, "region", 0.0))
-        for name, given in projection.overcatch
-    )
-    return share * last_catch + tonnes
+    share = for_each("projection.overcatch.share", projection.overcatch.share, regions, "region", 0.0)
+    tonnes = for_each("projection.overcatch.tonnes", projection.overcatch.tonnes, regions, "region", 0.0)
+    return np.array(share) * last_catch + np.array(tonnes)
 
 
-def _limits(management: ManagementSettings, series: dict[str, list[str]]) -> Limits:
-    regions = list(series)
-    limits = Limits(
-        *(
-            np.array(
-                for_each(
-                    f"management.{name}",
-                    getattr(management, name),
-                    regions,
-                    "region",
-                    BASELINE_LIMITS.get(name, 0.0),
-                )
-            )
-            for name in Limits._fields
-        )
-    )
-    for position, region in enumerate(regions):
-        threshold, cut = limits.cut_threshold[position], limits.deeper_cut[position]
-        if (threshold or cut) and not (
-            threshold and cut > limits.maximum_change[position] and series[region]
-        ):
-            raise InputError(
-                f"the deeper cut for {region} needs a management.cut_threshold, a management.deeper_cut "
-                "above the maximum_change, and an index in management.series. Give all three, or neither of "
-                "the first two."
-            )
-    return limits
+def _shifts(assumed: Assumptions, observations: xr.Dataset, first_tac_year: int) -> list[Shift | None]:
+    """A model may state the calendar year of its own shifts, with 0 for none. Else the trial times them."""
+    if "shift_year" in observations:
+        return [
+            Shift.model_construct(after_years=int(year) - first_tac_year) if year else None
+            for year in observations["shift_year"].values
+        ]
+    hypotheses = stock_hypotheses(assumed.stocks, observations).values()
+    return [None if stock.shift == "none" else stock.shift for stock in hypotheses]

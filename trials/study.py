@@ -2,17 +2,18 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from pydantic import BaseModel, Field, StrictInt, ValidationError
+from pydantic import Field, StrictInt
 
-from data.errors import InputError
+from data.errors import InputError, suggest
 from data.files import read_text
 from om.settings import MOST_REPLICATES, NotNegative, Settings
 from om.single_stock.settings import Assessment
-from trials.settings import Assumptions
+from trials.settings import Assumptions, as_tables, overlay
+from trials.validation import validated as validated
 
-Model = TypeVar("Model", bound=BaseModel)
+SHIPPED = Path(__file__).parent / "studies"
 
 
 class RunSettings(Settings):
@@ -48,6 +49,8 @@ class TrialGrid(Settings):
 class NamedProcedure(Settings):
     rule: str | None = None  # a built-in name or file.py:function; by default the procedure's own label
     parameters: dict[str, Any] = Field(default_factory=dict)
+    first_year: StrictInt | None = None  # of its first decision, which tuning pins
+    source_hash: str | None = None  # of a user's code when it was tuned
 
 
 class Study(Assumptions):
@@ -65,67 +68,101 @@ class Study(Assumptions):
         return self.model_copy(update={"run": validated(RunSettings, dict(self.run) | given, "Option ")})
 
 
-def read_study(path: Path) -> Study:
+def shipped_studies() -> dict[str, Path]:
+    """The files of the studies that come with the package, by name."""
+    return {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+
+
+def read_study(source: str | Path) -> Study:
+    """Read a study file, or the shipped study of that name. Raises `InputError` if it is faulty."""
+    return _read(_study_file(source, Path()), ())
+
+
+def make_study(settings: dict[str, Any], place: str = "The study's ") -> Study:
+    """A study from the tables of a study file. Files that it names are found from the working folder."""
+    return _make(settings, place, Path(), ())
+
+
+def _study_file(source: str | Path, folder: Path) -> Path:
+    path, shipped = folder / source, shipped_studies()
+    if path.is_file():
+        return path
+    if str(source) in shipped:
+        return shipped[str(source)]
+    if not path.suffix and shipped:
+        raise InputError(f"{path}: is no study file, and no shipped study. {suggest(str(source), shipped)}")
+    return path
+
+
+def _read(path: Path, extended_by: tuple[Path, ...]) -> Study:
+    if path.resolve() in extended_by:
+        raise InputError(f"{path}: extends itself, directly or through another study. Remove one 'extends'.")
     try:
         settings = tomllib.loads(read_text(path))
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"{path}: is not valid TOML: {error}. Correct that line.") from None
-    study = validated(Study, settings, f"{path}: ")
+    return _make(settings, f"{path}: ", path.parent, (*extended_by, path.resolve()))
+
+
+def _make(settings: dict[str, Any], place: str, folder: Path, extended_by: tuple[Path, ...]) -> Study:
+    own_settings = {name: value for name, value in settings.items() if name != "extends"}
+    study = _with_rules_located(validated(Study, own_settings, place), folder)
+    if "extends" not in settings:
+        return study
+    if not isinstance(settings["extends"], str):
+        raise InputError(
+            f"{place}extends is {settings['extends']!r}. Give a study's name or file, in quotes."
+        )
+    base = _read(_study_file(settings["extends"], folder), extended_by)
+    return _extended(base, study)
+
+
+def _with_rules_located(study: Study, folder: Path) -> Study:
+    """A rule's file is found from the study's folder, wherever the command runs."""
 
     def located(name: str) -> str:
-        """A rule's file is found from the study's folder, wherever the command runs."""
-        return str(path.parent / name) if name.rpartition(":")[0].lower().endswith(".py") else name
+        file = name.rpartition(":")[0]
+        return str(folder / name) if file.lower().endswith(".py") else name
 
-    procedures = {
-        label: one.model_copy(update={"rule": one.rule and located(one.rule)})
-        for label, one in study.procedures.items()
+    changes: dict[str, Any] = {}
+    if study.procedures:
+        changes["procedures"] = {
+            label: one.model_copy(update={"rule": located(one.rule)}) if one.rule else one
+            for label, one in study.procedures.items()
+        }
+    if "mp" in study.run.model_fields_set:
+        changes["run"] = study.run.model_copy(update={"mp": tuple(map(located, study.run.mp))})
+    return study.model_copy(update=changes)
+
+
+def _extended(base: Any, own: Any) -> Any:
+    """`base` with whatever `own` states, table by table. Assumptions combine as a trial's layers do."""
+    if isinstance(base, dict) and isinstance(own, dict):
+        return base | {name: _extended(base.get(name), value) for name, value in own.items()}
+    if not (isinstance(base, Settings) and isinstance(own, Settings)) or own.whole:
+        return own
+    if isinstance(base, NamedProcedure) and isinstance(own, NamedProcedure):
+        return _extended_procedure(base, own)
+    merged = _extended(_other_tables(base), _other_tables(own))
+    if isinstance(base, Assumptions) and isinstance(own, Assumptions):
+        merged |= as_tables(overlay([base, own]))
+    return type(own).model_validate(merged)
+
+
+def _extended_procedure(base: NamedProcedure, own: NamedProcedure) -> NamedProcedure:
+    """Another rule takes none of the old one's parameters."""
+    if own.rule not in (None, base.rule):
+        return own
+    return NamedProcedure.model_validate(_extended(_other_tables(base), _other_tables(own)))
+
+
+def _other_tables(settings: Settings) -> dict[str, Any]:
+    """What is stated, but for any assumptions."""
+    assumptions = Assumptions.model_fields if isinstance(settings, Assumptions) else {}
+    return {
+        name: value
+        for name, value in settings
+        if name in settings.model_fields_set and name not in assumptions
     }
-    return study.model_copy(update={"procedures": procedures}).with_options(
-        mp=tuple(map(located, study.run.mp))
-    )
-
-
-def validated(kind: type[Model], settings: dict[str, Any], place: str) -> Model:
-    try:
-        return kind.model_validate(settings)
-    except ValidationError as error:
-        by_setting: dict[tuple[str, ...], list[Any]] = {}
-        for fault in error.errors():
-            by_setting.setdefault(_path(settings, fault), []).append(fault)
-        # A value that may take several forms fails as each. The form that it got furthest in is the one
-        # meant.
-        deepest = [
-            path
-            for path in by_setting
-            if not any(other != path and other[: len(path)] == path for other in by_setting)
-        ]
-        raise InputError("\n".join(place + _explain(path, by_setting[path]) for path in deepest)) from None
-
-
-def _path(settings: Any, fault: Any) -> tuple[str, ...]:
-    """The fault's place in the file, without the names that pydantic gives to the forms of a value."""
-    path = []
-    for part in fault["loc"]:
-        if (isinstance(settings, dict) and part in settings) or isinstance(part, int):
-            settings = settings[part]
-            path.append(f"[{part + 1}]" if isinstance(part, int) else f".{part}")
-    return (*path, f".{fault['loc'][-1]}") if fault["type"] == "missing" else tuple(path)
-
-
-def _explain(path: tuple[str, ...], faults: list[Any]) -> str:
-    name = "".join(path)
-    for fault in faults:
-        if fault["type"] == "value_error":
-            return f"{name}{fault['ctx']['error']}".lstrip(".")
-        if fault["type"] == "missing":
-            return f"{name[1:]} is missing. Add it."
-    words = {"valid tuple": "list", "valid dictionary": "table", "valid ": "", "Tuple should": "Input should"}
-    wanted = []
-    for fault in faults:
-        message = fault["msg"].split(" or instance of")[0].split(" after validation")[0]
-        for theirs, ours in words.items():
-            message = message.replace(theirs, ours)
-        wanted.append(message.removeprefix("Input should "))
-    return f"{name[1:]} is {faults[0]['input']!r}. It should {', or '.join(dict.fromkeys(wanted))}."

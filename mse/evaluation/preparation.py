@@ -6,56 +6,111 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from data import schema
 from data.errors import InputError
+from mse.evaluation.messages import merged_notices
 from mse.evaluation.procedures import Procedure, check_procedures
-from mse.loop.simulation import Simulation, make_simulation
+from mse.loop.index_error import index_errors
+from mse.loop.joins import IndexJumps, catch_jumps, index_jumps
+from mse.loop.simulation import Simulation, check_draws, make_simulation
+from om.future.draws import each_draw
+from om.future.stored_model import operating_model
 from om.single_stock.settings import Assessment
 from trials.catalogue import Trial, catalogue_for
 from trials.east_only import assessment_for_loop
-from trials.scenario import Scenario, make_scenario
+from trials.scenario import Scenario, check_same_years, make_scenario
 from trials.settings import Assumptions
 from trials.specification import in_trial, model_settings
 from trials.study import Study
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PreparedTrial:
-    """A trial that is ready to project. It has no world if its fit stopped on an error."""
+    """A trial that is ready to project. The last two fields are None if its fit stopped on an error."""
 
     trial: Trial
     assumed: Assumptions
     model: xr.Dataset
     scenario: Scenario
     simulation: Simulation | None
+    index_jumps: IndexJumps | None
 
 
 def prepare_trials(
     models: Mapping[str, xr.Dataset], study: Study, procedures: Sequence[Procedure]
 ) -> list[PreparedTrial]:
-    """Raises `InputError` unless the study and the procedures suit the models."""
+    """Make each model, by its trial's name, ready for the closed loop.
+
+    Raises:
+        InputError: The study or a procedure does not suit the models.
+    """
     if len({model.attrs["data_hash"] for model in models.values()}) != 1:
         raise InputError("Give one or more operating models, all fitted to the same data.")
     catalogue = catalogue_for(study, next(iter(models.values())))
-    with_lengths, prepared_trials = any(procedure.declared.needs_lengths for procedure in procedures), []
+    prepared = []
     for name, model in models.items():
         trial = catalogue[name]
-        assumed = trial.assumptions
         with in_trial(name):
-            wanted = model_settings(assumed)
-            built = model_settings(Assumptions.model_validate_json(model.attrs["settings"]))
-            if model.attrs["assessment"]:
-                wanted["assessment"] = assessment_for_loop(study.assessment, model).model_dump()
-                built["assessment"] = Assessment.model_validate_json(model.attrs["assessment"]).model_dump()
-            if other := [section for section in wanted if wanted[section] != built[section]]:
-                raise InputError(
-                    f"the model was conditioned with other settings of {other[0]} than the study has. "
-                    "Condition it again with this study."
-                )
-            scenario = make_scenario(assumed, model)
-            check_procedures(procedures, scenario)
-            fitted = np.isfinite(model.attrs["objective"])
-            simulation = (
-                make_simulation(model, scenario, study.run.replicates, with_lengths) if fitted else None
+            _check_conditioned_for(model, trial.assumptions, study)
+            prepared.append(_prepare(trial, model, study, procedures))
+    check_same_years({one.trial.name: one.scenario for one in prepared})
+    return prepared
+
+
+def projection_notices(trials: Sequence[PreparedTrial]) -> list[str]:
+    """What is amiss where generated data join real data."""
+    ready = {one.trial.name: one.simulation for one in trials if one.simulation is not None}
+    notices = merged_notices({name: catch_jumps(simulation) for name, simulation in ready.items()})
+    ratios: dict[str, list[float]] = {}
+    for prepared in trials:
+        if (jumps := prepared.index_jumps) is not None:
+            for position in np.flatnonzero(jumps.is_unexplained):
+                series = prepared.scenario.monitoring.series[position]
+                ratios.setdefault(series, []).append(float(np.exp(jumps.log_ratio[position])))
+    if ratios:
+        listed = ", ".join(
+            f"{series} at {np.median(values):.2f} times ({len(values)} of {len(trials)} trials)"
+            for series, values in ratios.items()
+        )
+        notices.append(
+            "Generated indices start further from their last real values than their own error explains: "
+            f"{listed}. A rule will take that for a change in the stock. observation.bias_years carries the "
+            "recent misfit on."
+        )
+    return notices
+
+
+def _check_conditioned_for(model: xr.Dataset, assumed: Assumptions, study: Study) -> None:
+    wanted = model_settings(assumed)
+    built = model_settings(Assumptions.model_validate_json(model.attrs["settings"]))
+    if model.attrs["assessment"]:
+        wanted["assessment"] = assessment_for_loop(study.assessment, model).model_dump()
+        built["assessment"] = Assessment.model_validate_json(model.attrs["assessment"]).model_dump()
+    for section in wanted:
+        if wanted[section] != built[section]:
+            raise InputError(
+                f"the model was conditioned with other settings of {section} than the study has. "
+                "Give the study that it was made with, or condition it again with this one."
             )
-        prepared_trials.append(PreparedTrial(trial, assumed, model, scenario, simulation))
-    return prepared_trials
+
+
+def _prepare(trial: Trial, model: xr.Dataset, study: Study, procedures: Sequence[Procedure]) -> PreparedTrial:
+    assumed, replicates = trial.assumptions, study.run.replicates
+    scenario = make_scenario(assumed, model)
+    check_procedures(procedures, scenario)
+    simulation, jumps = None, None
+    if "survivors" in model and not np.isnan(model["survivors"].values).any():
+        check_draws(replicates, model.sizes.get("draw", replicates))
+        simulation = make_simulation(
+            [operating_model(draw) for draw in each_draw(model, replicates)],
+            scenario,
+            point_estimate="draw" not in model.dims,
+            with_lengths=any(procedure.declared.needs_lengths for procedure in procedures),
+        )
+        indices, series = operating_model(model).indices, schema.labels(model, "series")
+        generated = [series.index(name) for name in scenario.monitoring.series]
+        errors = index_errors(indices, generated, scenario.monitoring)
+        jumps = index_jumps(indices.residual[:, generated], errors)
+    return PreparedTrial(
+        trial=trial, assumed=assumed, model=model, scenario=scenario, simulation=simulation, index_jumps=jumps
+    )

@@ -3,8 +3,9 @@
 Trials may differ in their stocks and regions, and each is NaN for the others'.
 """
 
+import itertools
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import xarray as xr
 
 from data import schema
 from mse.evaluation.messages import fit_failure, merged_notices
-from mse.evaluation.preparation import PreparedTrial
+from mse.evaluation.preparation import PreparedTrial, projection_notices
 from mse.evaluation.procedures import Procedure
 from mse.runtime import storage
 from trials.settings import Assumptions
@@ -30,6 +31,8 @@ BY_PROCEDURE = {
     "ssb_over_ssb_msy": ("stock", "1", "spawning biomass over dynamic SSBMSY"),
     "u_over_u_msy": ("stock", "1", "catch over total biomass, relative to that at MSY"),
 }
+# Only imported models give these.
+OPTIONAL = {"iccat_br": ("stock", "1", "ICCAT's Br: last year's mean spawning biomass over dynamic SSBMSY")}
 WITHOUT_CATCH = {
     "ssb_no_catch": ("stock", "t", "spawning biomass without catch from the first TAC year"),
     "ssb_unfished": ("stock", "t", "unfished equilibrium of the regime in force"),
@@ -40,171 +43,192 @@ BY_TRIAL = {
     "msy": ("stock", "t", "maximum sustainable yield before any shift; a median over draws"),
     "ssb_msy": ("stock", "t", "equilibrium spawning biomass at that yield"),
     "u_msy": ("stock", "1/year", "that yield over total biomass"),
+    "tac_in_force": ("region", "t", "the TAC before the first decision"),
+    "tac_cap": ("region", "t", "the largest TAC allowed"),
+    "index_jump": (
+        "series",
+        "1",
+        "log of the first generated values over the last real ones, at one biomass",
+    ),
+    "index_jump_is_unexplained": ("series", "1", "true where that is more than the series' error explains"),
 }
 
 
 def trajectory_variables() -> dict[str, tuple[list[str], dict[str, str]]]:
     """The dimensions and attributes of the large variables, which `frame` leaves out."""
-    return {
-        name: (
-            ["trial", *["mp"] * (name in BY_PROCEDURE), "replicate", "year", last],
-            {"units": units, "long_name": meaning},
-        )
-        for name, (last, units, meaning) in (BY_PROCEDURE | WITHOUT_CATCH).items()
-    }
+    variables = {}
+    for name, (last, units, meaning) in (BY_PROCEDURE | OPTIONAL | WITHOUT_CATCH).items():
+        leading = ["trial"] if name in WITHOUT_CATCH else ["trial", "mp"]
+        variables[name] = ([*leading, "replicate", "year", last], {"units": units, "long_name": meaning})
+    return variables
 
 
 def widened(values: np.ndarray, prepared: PreparedTrial, results: xr.Dataset, dimension: str) -> np.ndarray:
     """With its last axis spread from the trial's own labels to those of all trials."""
     labels = schema.labels(results, dimension)
     wide = np.full((*values.shape[:-1], len(labels)), np.nan)
-    wide[..., [labels.index(label) for label in _subjects(prepared)[dimension]]] = values
+    wide[..., [labels.index(label) for label in _own_labels(prepared)[dimension]]] = values
     return wide
 
 
-def _subjects(prepared: PreparedTrial) -> dict[str, list[str]]:
-    stocks = schema.labels(prepared.model, "stock")
+def frame(trials: Sequence[PreparedTrial], study: Study, procedures: Sequence[Procedure]) -> xr.Dataset:
+    """The results, but for their trajectories."""
+    first = trials[0]
+    results = xr.Dataset(coords=_coordinates(trials, study, procedures))
+    _add_numbers(results, trials)
+    real_index = first.model["index"].reindex(
+        index_year=results["history_year"].values, series=results["series"]
+    )
+    results["index_history"] = (["history_year", "series"], real_index.values, {"units": "1"})
+    for name, (axes, values) in _descriptive_variables(results, trials, procedures).items():
+        results[name] = (axes, values, {"units": "1"})
+
+    settings = json.loads(study.model_dump_json(include=set(Assumptions.model_fields) | {"run"}))
+    settings["run"] |= {"trials": schema.labels(results, "trial"), "mp": schema.labels(results, "mp")}
+    settings["trials"] = {prepared.trial.name: _trial_settings(prepared) for prepared in trials}
+    model_notices = merged_notices(
+        {prepared.trial.name: prepared.model.attrs["notices"].splitlines() for prepared in trials}
+    )
+    described = {procedure.label: procedure.describe() for procedure in procedures}
+    return results.assign_attrs(
+        storage.provenance(settings, first.model.attrs["data_hash"], int(first.model.attrs["simulated"])),
+        procedures=json.dumps(described, default=repr),
+        descriptions=json.dumps(_descriptions(trials)),
+        first_tac_year=first.scenario.first_tac_year,
+        notices="\n".join([*model_notices, *projection_notices(trials)]),
+        **_grid_weight(trials),
+    )
+
+
+def _own_labels(prepared: PreparedTrial) -> dict[str, list[str]]:
     return {
-        "stock": stocks,
+        "stock": schema.labels(prepared.model, "stock"),
         "region": prepared.scenario.regions,
         "series": prepared.scenario.monitoring.series,
     }
 
 
-def frame(
-    prepared_trials: Sequence[PreparedTrial], study: Study, procedures: Sequence[Procedure]
-) -> xr.Dataset:
-    """The results, but for their trajectories."""
-    first, factors = (
-        prepared_trials[0],
-        list(dict.fromkeys(name for prepared in prepared_trials for name in prepared.trial.levels)),
-    )
+def _coordinates(
+    trials: Sequence[PreparedTrial], study: Study, procedures: Sequence[Procedure]
+) -> dict[str, Any]:
+    def in_order_of_first_use(lists: Iterable[Iterable[str]]) -> np.ndarray:
+        return np.array(list(dict.fromkeys(itertools.chain(*lists))), dtype=str)
+
     coordinates: dict[str, Any] = {
-        "trial": [prepared.trial.name for prepared in prepared_trials],
+        "trial": [prepared.trial.name for prepared in trials],
         "mp": [procedure.label for procedure in procedures],
         "replicate": np.arange(1, study.run.replicates + 1),
-        "year": first.scenario.years,
-        "history_year": first.model["year"].values,
-        "factor": np.array(factors, dtype=str),
-    } | {
-        name: np.array(
-            list(dict.fromkeys(label for prepared in prepared_trials for label in _subjects(prepared)[name])),
-            dtype=str,
-        )
-        for name in ["stock", "region", "series"]
+        "year": trials[0].scenario.years,
+        "history_year": trials[0].model["year"].values,
+        "factor": in_order_of_first_use(prepared.trial.levels for prepared in trials),
     }
-    results = xr.Dataset(coords=coordinates)
-    histories = [_history(prepared) for prepared in prepared_trials]
-    for name, (dimensions, units, meaning) in BY_TRIAL.items():
-        axes = dimensions.split()
-        values = np.full([results.sizes[axis] for axis in ["trial", *axes]], np.nan)
-        for position, (prepared, history) in enumerate(zip(prepared_trials, histories, strict=True)):
-            if name in history:
-                values[position] = widened(history[name], prepared, results, axes[-1])
-        results[name] = (["trial", *axes], values, {"units": units, "long_name": meaning})
-    real_index = first.model["index"].reindex(
-        index_year=results["history_year"].values, series=results["series"]
-    )
-    results["index_history"] = (["history_year", "series"], real_index.values, {"units": "1"})
+    for name in ["stock", "region", "series"]:
+        coordinates[name] = in_order_of_first_use(_own_labels(prepared)[name] for prepared in trials)
+    return coordinates
 
-    attributes = FIT_ATTRIBUTES + MCMC_ATTRIBUTES * any(
-        "max_r_hat" in prepared.model.attrs for prepared in prepared_trials
-    )
-    by_trial = {
-        name: ("trial", [prepared.model.attrs.get(name, np.nan) for prepared in prepared_trials])
-        for name in attributes
+
+def _add_numbers(results: xr.Dataset, trials: Sequence[PreparedTrial]) -> None:
+    """The variables of `BY_TRIAL`."""
+    each = [_numbers(prepared) for prepared in trials]
+    for name, (dimensions, units, meaning) in BY_TRIAL.items():
+        axes = ["trial", *dimensions.split()]
+        values = np.full([results.sizes[axis] for axis in axes], np.nan)
+        for position, (prepared, own) in enumerate(zip(trials, each, strict=True)):
+            if name in own:
+                values[position] = widened(own[name], prepared, results, axes[-1])
+        results[name] = (axes, values, {"units": units, "long_name": meaning})
+    flags = results["index_jump_is_unexplained"]
+    results["index_jump_is_unexplained"] = flags.copy(data=flags.values == 1)
+
+
+def _numbers(prepared: PreparedTrial) -> dict[str, np.ndarray]:
+    scenario = prepared.scenario
+    numbers = {
+        "catch_history": schema.catch_by_region(
+            schema.with_regions(prepared.model, scenario.region_of_area)
+        ).values,
+        "tac_in_force": scenario.tac_in_force,
+        "tac_cap": np.asarray(scenario.limits.cap),
     }
-    described: dict[str, Any] = by_trial | {
-        "trial_weight": ("trial", [prepared.trial.weight for prepared in prepared_trials]),
-        "tac_interval": (
-            ["trial", "mp"],
-            [
-                [1 if one.rule == "perfect-umsy" else prepared.scenario.interval for one in procedures]
-                for prepared in prepared_trials
-            ],
-        ),
-        "model_hash": ("trial", [prepared.model.attrs["inputs_hash"] for prepared in prepared_trials]),
-        "home_region": (
-            ["trial", "stock"],
-            [
-                [prepared.scenario.home_region.get(stock, "") for stock in schema.labels(results, "stock")]
-                for prepared in prepared_trials
-            ],
-        ),
-        "trial_base": ("trial", [prepared.trial.base for prepared in prepared_trials]),
-        "trial_level": (
-            ["trial", "factor"],
-            np.array(
-                [[prepared.trial.levels.get(name, "") for name in factors] for prepared in prepared_trials],
-                dtype=str,
-            ),
-        ),
-        "has_stock": (
-            ["trial", "stock"],
-            [np.isin(results["stock"], prepared.model["stock"]) for prepared in prepared_trials],
-        ),
+    if prepared.simulation is None or prepared.index_jumps is None:
+        return numbers
+    points = prepared.simulation.draws.reference_points
+
+    def before_any_shift(values: np.ndarray) -> np.ndarray:
+        return np.median(values[:, 0], axis=0)
+
+    return numbers | {
+        "ssb_history": prepared.model["ssb"].values,
+        "msy": before_any_shift(points.msy),
+        "ssb_msy": before_any_shift(points.msy_depletion * points.ssb_unfished),
+        "u_msy": before_any_shift(points.harvest_rate_msy),
+        "index_jump": prepared.index_jumps.log_ratio,
+        "index_jump_is_unexplained": prepared.index_jumps.is_unexplained,
+    }
+
+
+def _descriptive_variables(
+    results: xr.Dataset, trials: Sequence[PreparedTrial], procedures: Sequence[Procedure]
+) -> dict[str, tuple[Any, Any]]:
+    """The dimensions and values of what describes each trial and its fit."""
+    attributes = list(FIT_ATTRIBUTES)
+    for optional in [MCMC_ATTRIBUTES, ["replay_gap"]]:
+        if any(optional[0] in prepared.model.attrs for prepared in trials):
+            attributes += optional
+    stocks, factors = schema.labels(results, "stock"), schema.labels(results, "factor")
+
+    def intervals(prepared: PreparedTrial) -> list[int]:
+        return [1 if one.rule == "perfect-umsy" else prepared.scenario.interval for one in procedures]
+
+    def home_regions(prepared: PreparedTrial) -> list[str]:
+        return [prepared.scenario.home_region.get(stock, "") for stock in stocks]
+
+    levels = [[prepared.trial.levels.get(name, "") for name in factors] for prepared in trials]
+    failures = [[fit_failure(prepared.model)] * len(procedures) for prepared in trials]
+    return {name: ("trial", [one.model.attrs.get(name, np.nan) for one in trials]) for name in attributes} | {
+        "trial_weight": ("trial", [one.trial.weight for one in trials]),
+        "tac_interval": (["trial", "mp"], [intervals(one) for one in trials]),
+        "model_hash": ("trial", [one.model.attrs["inputs_hash"] for one in trials]),
+        "home_region": (["trial", "stock"], [home_regions(one) for one in trials]),
+        "trial_base": ("trial", [one.trial.base for one in trials]),
+        "trial_level": (["trial", "factor"], np.array(levels, dtype=str)),
+        "has_stock": (["trial", "stock"], [np.isin(stocks, one.model["stock"]) for one in trials]),
         "has_region": (
             ["trial", "region"],
-            [np.isin(results["region"], prepared.scenario.regions) for prepared in prepared_trials],
+            [np.isin(results["region"], one.scenario.regions) for one in trials],
         ),
-        "failure": (
-            ["trial", "mp"],
-            np.array([[fit_failure(one.model)] * len(procedures) for one in prepared_trials], object),
-        ),
+        "failure": (["trial", "mp"], np.array(failures, dtype=object)),
     }
-    results = results.assign({name: (*variable, {"units": "1"}) for name, variable in described.items()})
-
-    settings = json.loads(study.model_dump_json(include=set(Assumptions.model_fields) | {"run"}))
-    settings["run"] |= {"trials": coordinates["trial"], "mp": coordinates["mp"]}
-    settings["trials"] = {prepared.trial.name: _trial_settings(prepared) for prepared in prepared_trials}
-    notices = merged_notices(
-        {prepared.trial.name: prepared.model.attrs["notices"].splitlines() for prepared in prepared_trials}
-    )
-    return results.assign_attrs(
-        storage.provenance(settings, first.model.attrs["data_hash"], int(first.model.attrs["simulated"])),
-        procedures=json.dumps(
-            {procedure.label: procedure.describe() for procedure in procedures}, default=repr
-        ),
-        descriptions=json.dumps(_descriptions(prepared_trials)),
-        first_tac_year=first.scenario.first_tac_year,
-        notices="\n".join(notices),
-    )
 
 
-def _descriptions(prepared_trials: Sequence[PreparedTrial]) -> dict[str, dict[str, str]]:
-    each = [prepared.trial.descriptions for prepared in prepared_trials]
+def _grid_weight(trials: Sequence[PreparedTrial]) -> dict[str, float]:
+    """Imported models know their share of the grid that they come from."""
+    shares = [one.model.attrs["grid_weight"] for one in trials if "grid_weight" in one.model.attrs]
+    return {"grid_weight_present": float(sum(shares))} if shares else {}
+
+
+def _descriptions(trials: Sequence[PreparedTrial]) -> dict[str, dict[str, str]]:
+    each = [prepared.trial.descriptions for prepared in trials]
     return {kind: dict(sorted(item for one in each for item in one[kind].items())) for kind in each[0]}
-
-
-def _history(prepared: PreparedTrial) -> dict[str, np.ndarray]:
-    catch = schema.catch_by_region(
-        schema.with_regions(prepared.model, prepared.scenario.region_of_area)
-    ).values
-    if prepared.simulation is None:
-        return {"catch_history": catch}
-    regimes = prepared.simulation.draws.regimes
-    points = {
-        "msy": regimes.msy,
-        "ssb_msy": regimes.msy_depletion * regimes.ssb_unfished,
-        "u_msy": regimes.harvest_rate_msy,
-    }
-    return {"catch_history": catch, "ssb_history": prepared.model["ssb"].values} | {
-        name: np.median(values[:, 0], axis=0) for name, values in points.items()
-    }
 
 
 def _trial_settings(prepared: PreparedTrial) -> dict[str, Any]:
     """What the trial sets, with the values that follow from the data or the baseline."""
-    scenario, settings = prepared.scenario, json.loads(prepared.assumed.model_dump_json(exclude_unset=True))
+    scenario = prepared.scenario
+    settings = json.loads(prepared.assumed.model_dump_json(exclude_unset=True))
 
-    def by_region(values: np.ndarray) -> dict[str, float]:
+    def by_region(values: Any) -> dict[str, float]:
         return dict(zip(scenario.regions, values.tolist(), strict=True))
 
+    first_tac = scenario.interim_tacs[0] if len(scenario.interim_tacs) else scenario.tac_in_force
     settings.setdefault("projection", {}).update(
-        allocation_years=scenario.allocation_years, interim_tac=by_region(scenario.interim_tac)
+        allocation_years=scenario.allocation_years, interim_tac=by_region(first_tac)
     )
-    limits = {name: by_region(values) for name, values in scenario.limits._asdict().items()}
     settings.setdefault("management", {}).update(
-        limits, interval=scenario.interval, series=scenario.suggested_series
+        {name: by_region(values) for name, values in scenario.limits.by_name().items()},
+        interval=scenario.interval,
+        data_lag=scenario.data_lag,
+        reference_years=scenario.reference_years,
+        series=scenario.suggested_series,
     )
     return settings

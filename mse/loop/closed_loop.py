@@ -1,154 +1,122 @@
-"""The closed loop: a rule sets TACs, the operating model takes them, and new data come back with error."""
+"""The closed loop. Each year has four stages:
+
+decide      a rule turns the record into TACs, within the limits
+implement   the TACs become the catch that the fleets try to take
+advance     the true stocks live through the year, and yield what they can
+observe     the year's catches and indices, with error, join the record
+"""
 
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
-from scipy.special import ndtr
+from jaxtyping import Float
 
-from mp.decision import Records, Rules, decide
+from mp import decision
+from mp.decision import Records, Rules
 from mse.loop import perfect
-from mse.loop.index_error import index_multipliers, with_power
+from mse.loop.observation import Observer
+from mse.loop.population import TrueStocks
 from mse.loop.simulation import Simulation
-from mse.loop.streams import autoregress, generator, standard_normal
-from om.future import projection
-from om.future import regimes as yardsticks
-from om.population.recruitment import Curve
+from trials.scenario import Scenario
 
 
 class Trajectories(NamedTuple):
-    """Each is (replicate, projected year, ...)."""
+    ssb: Float[np.ndarray, "replicate projected_year stock"]
+    catch: Float[np.ndarray, "replicate projected_year region"]
+    unreported_catch: Float[np.ndarray, "replicate projected_year region"]  # which is part of the catch
+    tac: Float[np.ndarray, "replicate projected_year region"]
+    indices: Float[np.ndarray, "replicate projected_year generated"]
+    u_over_u_msy: Float[np.ndarray, "replicate projected_year stock"]
+    ssb_over_ssb_msy: Float[np.ndarray, "replicate projected_year stock"]
+    ssb_unfished: Float[np.ndarray, "replicate projected_year stock"]
+    iccat_br: Float[np.ndarray, "replicate projected_year stock"] | None = None  # if the model defines it
 
-    ssb: np.ndarray
-    catch: np.ndarray
-    unreported_catch: np.ndarray
-    tac: np.ndarray
-    indices: np.ndarray
-    u_over_u_msy: np.ndarray
-    ssb_over_ssb_msy: np.ndarray
-    ssb_unfished: np.ndarray
+
+class Implementation(NamedTuple):
+    demand: Float[np.ndarray, "replicate region"]  # tonnes
+    unreported_share: Float[np.ndarray, "replicate region"]  # of whatever is then caught
 
 
 def run_loop(simulation: Simulation, rules: Rules | None, replicates: range, seed: int) -> Trajectories:
-    """Without rules it is the run without catch, in which nothing is taken from the first TAC year.
+    """Project one trial under one procedure.
 
-    A world of parameter draws must hold just those of `replicates`.
+    Args:
+        simulation: The trial. If it has parameter draws, it must hold just those of `replicates`.
+        rules: The procedure. None is the run without catch, which takes nothing from the first TAC year.
+        replicates: Their numbers, from 0. With the seed, each number fixes all of its random draws.
+        seed: Of the random numbers.
+
+    Raises:
+        ProcedureError: The rule raised an exception, or gave no valid TAC.
     """
-    scenario, draws = simulation.scenario, simulation.draws
-    horizon, past = len(scenario.years), len(simulation.years) - len(scenario.years)
-    regimes = yardsticks.in_force(draws.regimes, _shifted(simulation, replicates, seed))
-    normal = standard_normal(seed, replicates, "recruitment", simulation.stocks, horizon)
-    deviation = autoregress(
-        normal, draws.recruitment_sd, draws.recruitment_autocorrelation, draws.last_deviation
-    )
-    multiplier = index_multipliers(draws.index_errors, scenario.monitoring, seed, replicates, horizon)
-    generated = [simulation.series.index(name) for name in scenario.monitoring.series]
-    records = _real_records(simulation, replicates)
+    scenario = simulation.scenario
+    stocks = TrueStocks(simulation, replicates, seed)
+    observer = Observer(simulation, replicates, seed)
+    tac = np.tile(scenario.tac_in_force, (len(replicates), 1))
+    tacs, unreported_catches, outcomes = [], [], []
 
-    states, tac = (
-        _starting_states(simulation, replicates, seed),
-        np.tile(scenario.interim_tac, (len(replicates), 1)),
-    )
-    by_year = []
     for step, year in enumerate(scenario.years.tolist()):
-        if year in draws.futures:
-            futures = (
-                jax.device_put(draws.futures[year]) if simulation.point_estimate else draws.futures[year]
-            )
-        curves = Curve(*(field[:, step] for field in regimes.curve))
-        take = partial(projection.advance, futures, curves, states, deviation[..., step])
-        managed = year >= scenario.first_tac_year
-        overcatch = scenario.overcatch * (managed and rules is not None)
-        if managed and rules is None:
-            tac = 0 * tac
-        elif managed and perfect.is_perfect(rules):
-            tac = perfect.decide(rules, take, regimes.harvest_rate_msy[:, step], simulation, tac)
-        elif managed and rules is not None and (year - scenario.first_tac_year) % scenario.interval == 0:
-            tac = decide(rules, records, year, tac, scenario.limits)
-        states, outcome = take(tac + overcatch)
+        tac = decide(simulation, rules, observer.records, stocks, step, tac)
+        implementation = implement(
+            scenario, tac, is_managed=rules is not None and year >= scenario.first_tac_year
+        )
+        outcome = stocks.advance(step, implementation.demand)
+        unreported = np.asarray(outcome.catch) * implementation.unreported_share
+        observer.observe(step, outcome, reported_catch=np.asarray(outcome.catch) - unreported)
 
-        # Where the fish fall short, reported and unreported catch fall short alike.
-        unreported = outcome.catch * overcatch / np.where(overcatch > 0, tac + overcatch, 1)
-        real = simulation.real_index[generated, past + step]
-        expected = with_power(outcome.expected_index, draws.index_errors, scenario.monitoring)
-        seen = np.where(np.isnan(real), expected * multiplier[..., step], real)
-        records.index[:, generated, past + step] = seen
-        records.catch[..., past + step] = outcome.catch - unreported
-        if outcome.catch_at_length is not None:
-            _measure_fish(simulation, records, outcome.catch_at_length, past + step, seed, replicates)
-        rate = outcome.catch_by_stock / outcome.biomass / regimes.harvest_rate_msy[:, step]
-        by_year.append((outcome.ssb, outcome.catch, unreported, tac, seen, rate))
-    ssb, catch, unreported, tac, index, rate = (
-        np.stack(values, axis=1) for values in zip(*by_year, strict=True)
-    )
-    status = ssb / yardsticks.dynamic_ssb_msy(regimes, draws.baseline)
-    return Trajectories(ssb, catch, unreported, tac, index, rate, status, regimes.ssb_unfished)
+        tacs.append(tac)
+        unreported_catches.append(unreported)
+        outcomes.append(outcome)
 
+    def over_years(name: str) -> np.ndarray:
+        return np.stack([getattr(outcome, name) for outcome in outcomes], axis=1)
 
-def _shifted(simulation: Simulation, replicates: range, seed: int) -> np.ndarray:
-    """(replicate, year, stock): true while a stock is in its other regime (section 5.III)."""
-    year = simulation.scenario.years - simulation.scenario.first_tac_year + 1
-    shifted = np.zeros((len(replicates), len(year), len(simulation.stocks)), dtype=bool)
-    for stock, shift in enumerate(simulation.scenario.shifts):
-        if shift and shift.after_years:
-            shifted[..., stock] = year > shift.after_years
-        elif shift:
-            chance = ndtr(standard_normal(seed, replicates, "shift", [simulation.stocks[stock]], len(year)))[
-                :, 0
-            ]
-            switches = (chance < shift.probability) & (year >= 1) & (year <= shift.last_year)
-            shifted[..., stock] = switches.cumsum(axis=1) % 2 == 1
-    return shifted
-
-
-def _starting_states(simulation: Simulation, replicates: range, seed: int) -> projection.State:
-    if not simulation.point_estimate:  # A parameter draw carries its own error on the youngest ages.
-        return simulation.draws.state
-    states = projection.State(
-        *(np.repeat(values, len(replicates), axis=0) for values in simulation.draws.state)
-    )
-    normal = standard_normal(seed, replicates, "start", simulation.stocks, projection.UNCERTAIN_AGES)
-    return projection.with_start_error(states, simulation.draws.recruitment_sd[..., None] * normal)
-
-
-def _real_records(simulation: Simulation, replicates: range) -> Records:
-    def for_all(real: np.ndarray) -> np.ndarray:
-        return np.tile(real, (len(replicates), 1, 1))
-
-    return Records(
-        years=simulation.years,
-        series=simulation.series,
-        regions=simulation.scenario.regions,
-        index=for_all(simulation.real_index),
-        catch=for_all(simulation.real_catch),
-        suggested_series=simulation.scenario.suggested_series,
-        first_decision=simulation.scenario.first_tac_year,
-        lengths={fishery: for_all(real) for fishery, real in simulation.real_lengths.items()},
-        length_classes=simulation.length_classes,
-        first_replicate=replicates.start + 1,
+    ssb = over_years("ssb")
+    return Trajectories(
+        ssb=ssb,
+        catch=over_years("catch"),
+        unreported_catch=np.stack(unreported_catches, axis=1),
+        tac=np.stack(tacs, axis=1),
+        indices=observer.projected_indices(),
+        u_over_u_msy=over_years("catch_by_stock") / over_years("biomass") / stocks.harvest_rate_msy,
+        ssb_over_ssb_msy=ssb / stocks.dynamic_ssb_msy(),
+        ssb_unfished=stocks.ssb_unfished,
+        iccat_br=stocks.published_br(over_years("mean_ssb")),
     )
 
 
-def _measure_fish(
+def decide(
     simulation: Simulation,
+    rules: Rules | None,
     records: Records,
-    catch_at_length: np.ndarray,
-    year: int,
-    seed: int,
-    replicates: range,
-) -> None:
-    """A multinomial sample from each fleet that caught fish in each region."""
-    caught = catch_at_length.sum(axis=-1, keepdims=True)
-    proportion = catch_at_length / np.where(caught > 0, caught, 1)
-    fish = simulation.scenario.monitoring.fish_measured
-    samples = [
-        generator(seed, replicate, f"lengths/{simulation.years[year]}").multinomial(fish, one)
-        for replicate, one in zip(replicates, proportion, strict=True)
-    ]
-    measured = np.where(caught > 0, samples, np.nan)
-    for (region, fleet), lengths in records.lengths.items():
-        if fleet in simulation.fishing_fleets:
-            lengths[:, year] = measured[
-                :, records.regions.index(region), simulation.fishing_fleets.index(fleet)
-            ]
+    stocks: TrueStocks,
+    step: int,
+    in_force: np.ndarray,
+) -> np.ndarray:
+    """The TACs (replicate, region) of the year at position `step`. Only `perfect-umsy` is shown `stocks`."""
+    scenario = simulation.scenario
+    year = int(scenario.years[step])
+    if year < scenario.first_tac_year:
+        return np.tile(scenario.interim_tacs[step], (len(in_force), 1))
+    if rules is None:
+        return np.zeros(in_force.shape)
+    if perfect.is_perfect(rules):
+        wanted = perfect.wanted_harvest_rate(rules, stocks.harvest_rate_msy[:, step], simulation)
+        foresee = partial(stocks.foresee, step)
+        return perfect.solve_tacs(
+            lambda tac: foresee(implement(scenario, tac, is_managed=True).demand), wanted, in_force
+        )
+    if (year - scenario.first_tac_year) % scenario.interval == 0:
+        return decision.decide(rules, records, year, in_force, scenario.limits)
+    return in_force
+
+
+def implement(scenario: Scenario, tac: np.ndarray, *, is_managed: bool) -> Implementation:
+    """Fleets try to take the TAC and, once a rule manages them, any unreported catch (section 6).
+
+    Where the fish fall short, reported and unreported catch fall short alike.
+    """
+    overcatch = scenario.overcatch if is_managed else np.zeros(len(scenario.regions))
+    demand = tac + overcatch
+    return Implementation(demand=demand, unreported_share=overcatch / np.where(demand > 0, demand, 1))

@@ -1,85 +1,102 @@
-"""How generated indices depart from the biomass that they follow (sections 7.III and 7.IV)."""
+"""How generated indices depart from the biomass that they follow (sections 7.III and 7.IV).
 
-from typing import Any, NamedTuple
+index = last expected x (expected / last expected)^power x (1 + creep)^years x exp(bias + error)
+
+The error is autoregressive, and carries on from the series' last real value.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
-from scipy.special import ndtr
+from jaxtyping import Float, Int
 
-from data import schema
-from mse.loop.streams import autoregress, standard_normal
+from mse.loop.streams import autoregress, standard_normal, truncated, uniform
+from om.future.operating_model import IndexModel
+from om.future.stored_model import CENTRAL_SD as CENTRAL_SD
 from om.observations.residuals import cross_correlation, lag_one_correlation, square_root
+from trials.by_name import or_estimated
 from trials.monitoring import Monitoring
-
-CENTRAL_SD = "central_index_sd"  # in a stored model: the residual error of the trial that sets it for all
 
 
 class IndexErrors(NamedTuple):
-    """Each has a value for every generated series."""
+    """The error of each generated series."""
 
-    sd: Any
-    autocorrelation: Any
-    mixing: Any  # (series, series): the square root of their correlation
-    bias: Any
-    last_error: Any  # the last residual, less the bias
-    years_since: Any  # from that residual to the first projected year
-    last_expected: Any  # the index that the fit expects in its last year
+    sd: Float[np.ndarray, " generated"]
+    autocorrelation: Float[np.ndarray, " generated"]
+    mixing: Float[np.ndarray, "generated generated"]  # the square root of the correlation among series
+    bias: Float[np.ndarray, " generated"]
+    last_error: Float[np.ndarray, " generated"]  # the last residual, less the bias
+    years_since: Int[np.ndarray, " generated"]  # from that residual to the first projected year
+    last_expected: Float[np.ndarray, " generated"]  # the index that the model expects in its last year
 
 
-def index_errors(model: xr.Dataset, monitoring: Monitoring) -> IndexErrors:
-    generated = np.array(
-        [schema.labels(model, "series").index(name) for name in monitoring.series], dtype=int
-    )
-    residual = model["index_residual"].values[:, generated]
-    seen = [values[~np.isnan(values)] for values in residual.T]
-    bias = np.array(
-        [
-            one[-years:].mean() if years else 0.0
-            for one, years in zip(seen, monitoring.bias_years, strict=True)
-        ]
-    )
-    fitted_sd = model[CENTRAL_SD if CENTRAL_SD in model else "index_residual_sd"].values[generated]
-    correlation = np.eye(len(generated))
-    if isinstance(monitoring.correlation, str):
+def index_errors(indices: IndexModel, generated: list[int], monitoring: Monitoring) -> IndexErrors:
+    """From a model's residuals and a trial's settings, for the series at the positions `generated`."""
+    residual = indices.residual[:, generated]
+    bias, last_residual = np.zeros(len(generated)), np.zeros(len(generated))
+    years_since = np.ones(len(generated), dtype=int)
+    autocorrelation = np.full(len(generated), np.nan)
+    for series, values in enumerate(residual.T):
+        seen = np.flatnonzero(~np.isnan(values))
+        last_residual[series] = values[seen[-1]]
+        years_since[series] = len(values) - seen[-1]
+        if years := monitoring.bias_years[series]:
+            bias[series] = values[seen[-years:]].mean()
+        if indices.autocorrelation is not None:
+            autocorrelation[series] = indices.autocorrelation[generated[series]]
+        elif monitoring.autocorrelation[series] == "estimated":
+            autocorrelation[series] = lag_one_correlation(values)
+
+    if monitoring.correlation == "estimated":
         correlation = cross_correlation(residual)
     else:
-        correlation[correlation == 0] = monitoring.correlation
+        correlation = np.where(np.eye(len(generated), dtype=bool), 1.0, monitoring.correlation)
     return IndexErrors(
-        np.array(
-            [
-                sd if given == "estimated" else given
-                for given, sd in zip(monitoring.sd, fitted_sd, strict=True)
-            ]
-        ),
-        np.array(
-            [
-                lag_one_correlation(values) if given == "estimated" else given
-                for given, values in zip(monitoring.autocorrelation, residual.T, strict=True)
-            ]
-        ),
-        square_root(correlation),
-        bias,
-        np.array([one[-1] for one in seen]) - bias,
-        1 + np.isnan(residual)[::-1].argmin(axis=0),
-        model["predicted_index"].values[-1, generated],
+        sd=or_estimated(monitoring.sd, indices.sd[generated]),
+        autocorrelation=or_estimated(monitoring.autocorrelation, autocorrelation),
+        mixing=square_root(correlation),
+        bias=bias,
+        last_error=last_residual - bias,
+        years_since=years_since,
+        last_expected=indices.last_expected[generated],
     )
 
 
-def index_multipliers(
-    errors: IndexErrors, monitoring: Monitoring, seed: int, replicates: range, years: int
-) -> np.ndarray:
-    """(replicate, series, year): what each expected index is multiplied by, and NaN where it goes missing."""
-    normal = errors.mixing @ standard_normal(seed, replicates, "index", monitoring.series, years)
-    error = autoregress(normal, errors.sd, errors.autocorrelation, errors.last_error, errors.years_since)
-    multiplier = np.exp(error + errors.bias[..., None]) * (1 + monitoring.creep[:, None]) ** np.arange(
-        1, years + 1
-    )
-    if monitoring.missing.any():
-        chance = ndtr(standard_normal(seed, replicates, "missing", monitoring.series, years))
-        multiplier[chance < monitoring.missing[:, None]] = np.nan
-    return multiplier
+class IndexSampler:
+    """Draws the indices of one year after another. `errors` has a first axis of replicates, or of 1."""
 
+    def __init__(
+        self, errors: IndexErrors, monitoring: Monitoring, seed: int, replicates: range, years: int
+    ) -> None:
+        self._errors, self._monitoring = errors, monitoring
+        normal = standard_normal(seed, replicates, "index", monitoring.series, years)
+        self._normal = truncated(errors.mixing @ normal, monitoring.truncation)
+        self._missing = np.zeros(normal.shape, dtype=bool)
+        if monitoring.missing.any():
+            chance = uniform(seed, replicates, "missing", monitoring.series, years)
+            self._missing = chance < monitoring.missing[:, None]
+        self._error, self._years_since = errors.last_error, errors.years_since
 
-def with_power(proportional: np.ndarray, errors: IndexErrors, monitoring: Monitoring) -> np.ndarray:
-    """An index that follows biomass to a power, and joins the fitted one in the last year."""
-    return errors.last_expected * (proportional / errors.last_expected) ** monitoring.power
+    def draw(self, step: int, proportional: np.ndarray, real: np.ndarray) -> np.ndarray:
+        """(replicate, series), NaN where a value goes missing.
+
+        Args:
+            step: The position of the year, from 0 for the first projected one.
+            proportional: (replicate, series), the index if it were in proportion to biomass, without error.
+            real: (series), any real value of that year, else NaN. It stands, and sets the error to follow.
+        """
+        errors, monitoring = self._errors, self._monitoring
+        expected = errors.last_expected * (proportional / errors.last_expected) ** monitoring.power
+        expected = expected * (1 + monitoring.creep) ** (step + 1) * np.exp(errors.bias)
+        carried = errors.autocorrelation**self._years_since
+        error = autoregress(self._error, carried, errors.sd, self._normal[..., step])
+        generated = np.where(self._missing[..., step], np.nan, expected * np.exp(error))
+
+        is_real = ~np.isnan(real)
+        # Where no fish are left, a real value says nothing of the error.
+        has_residual = is_real & (expected > 0)
+        error[has_residual] = np.log(
+            np.broadcast_to(real, error.shape)[has_residual] / expected[has_residual]
+        )
+        self._error, self._years_since = error, np.ones_like(self._years_since)
+        return np.where(is_real, real, generated)

@@ -1,4 +1,4 @@
-"""Advance a fitted model into the future, for many replicates at once."""
+"""Advance an operating model through one future year, for many replicates at once."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import xarray as xr
 from jax import Array
 from jax.custom_batching import sequential_vmap
+from jaxtyping import Bool, Float, Int
 
-from data import schema
+from om.future.operating_model import OperatingModel
 from om.observations.indices import index_biomass
 from om.observations.lengths import numbers_at_length
+from om.population.arrays import AnyArray
 from om.population.compiling import compiled
 from om.population.dynamics import (
     Population,
@@ -32,7 +33,6 @@ from om.population.slots import amounts_by_fleet, amounts_in_slots, fishing_slot
 # Replicates advance in batches of one size: one compilation then serves any number of them, and no
 # replicate's rounding depends on how many there are.
 BATCH = 50
-UNCERTAIN_AGES = 3
 # Far beyond what the cap on F lets any stock yield, so a larger TAC takes the same catch. It would overflow.
 ENDLESS_TAC = 1e15
 
@@ -40,102 +40,182 @@ ENDLESS_TAC = 1e15
 class Conditions(NamedTuple):
     """How the fishery and the fish stand in a future period (sections 4.VI, 5.V and 6)."""
 
-    allocation: np.ndarray  # (region, subyear, area, fleet), which sums to 1 in each region
-    retained: np.ndarray  # (fleet, length): the share of each class that a minimum size lets be taken
-    attraction: np.ndarray  # (stock, area): a factor on the odds of going to, or staying in, the area
+    allocation: Float[np.ndarray, "region subyear area fleet"]  # sums to 1 in each region
+    retained: Float[np.ndarray, "fleet length"]  # the share of each class that a minimum size lets be taken
+    attraction: Float[np.ndarray, "stock area"]  # a factor on the odds of going to, or staying in, the area
 
 
-class Future(NamedTuple):
-    """What stays the same through a period."""
+class LengthSampling(NamedTuple):
+    """What gives the lengths in the catch."""
+
+    selectivity: Float[AnyArray, "fishing_fleet length"]
+    length_given_age: Float[AnyArray, "subyear stock age length"]
+
+
+class Dynamics(NamedTuple):
+    """An operating model under the conditions of one period, arranged for `advance`.
+
+    A group is one age of one stock, and a slot holds one of the fleets that fish in a stratum.
+    """
 
     population: Population
-    maturity: Any  # (stock, age)
-    recruit_share: Any  # (stock, area)
-    spawners_counted: Any  # (stock, area)
-    recruitment_sd: Any  # (stock)
-    slots: Any  # (subyear, area, slot): the fleets that fish there
-    selectivity: Any  # (subyear, area, slot, group)
-    allocation: Any  # (region, subyear, area, slot)
-    region_areas: Any  # (region, area)
-    maximum_f: Any
-    index_strata: Any  # (series, subyear, area)
-    index_weight: Any  # (series, stock, age), catchability included
-    lengths: Any  # selectivity at length and the age-length key; None unless lengths are generated
-    # These two are None but for the single-stock model.
-    landed: Any  # selectivity times the relative weight of the fish selected
-    index_at_mid_year: Any  # (series)
+    maturity: Float[AnyArray, "stock age"]
+    spawners_counted: Bool[AnyArray, "stock area"]
+    nurseries: Bool[AnyArray, "stock area"] | None  # among which recruits follow spawners, if they do
+    slots: Int[AnyArray, "subyear area slot"]
+    selectivity: Float[AnyArray, "subyear area slot group"]
+    landed: Float[AnyArray, "subyear area slot group"] | None  # that times the relative weight of the catch
+    allocation: Float[AnyArray, "region subyear area slot"]
+    region_areas: Float[AnyArray, "region area"]
+    maximum_f: Float[AnyArray, ""]
+    index_strata: Bool[AnyArray, "generated subyear area"]
+    index_weight: Float[AnyArray, "generated stock age"]
+    index_at_mid_year: Bool[AnyArray, " generated"] | None
+    lengths: LengthSampling | None
 
 
 class State(NamedTuple):
-    survivors: Any  # (stock, area, age)
-    spawners: Any  # (stock), of the year just ended
+    """One replicate at the end of a year."""
+
+    survivors: Float[AnyArray, "stock area age"]
+    spawners: Float[AnyArray, " stock"]
+    recruit_share: Float[AnyArray, "stock area"]  # of next year's recruits
+
+
+class Forcing(NamedTuple):
+    """What drives one replicate through a year."""
+
+    curve: Curve
+    recruitment_deviation: Float[AnyArray, " stock"]
+    recruitment_sd: Float[AnyArray, " stock"]
+    demand: Float[AnyArray, " region"]  # the tonnes that each region's fleets try to take
 
 
 class Outcome(NamedTuple):
-    ssb: Any  # (stock)
-    biomass: Any  # (stock): all ages, at spawning time
-    catch_by_stock: Any
-    catch: Any  # (region)
-    expected_index: Any  # (series)
-    catch_at_length: Any  # (region, fleet, length), in proportion to numbers; or None
+    """What happened in one replicate's year."""
+
+    ssb: Float[AnyArray, " stock"]
+    mean_ssb: Float[AnyArray, " stock"]  # mature biomass, as a mean over the starts of the subyears
+    biomass: Float[AnyArray, " stock"]  # of all ages, at spawning time
+    catch_by_stock: Float[AnyArray, " stock"]
+    catch: Float[AnyArray, " region"]
+    expected_index: Float[AnyArray, " generated"]
+    catch_at_length: Float[AnyArray, "region fishing_fleet length"] | None  # in proportion to numbers
 
 
-def make_future(
-    model: xr.Dataset,
-    conditions: Conditions,
-    fleets: np.ndarray,
-    series: list[str],
-    recruitment_sd: np.ndarray,
-    with_lengths: bool,
-) -> Future:
-    """`fleets` marks those that still fish. The others would only cost time."""
-    generated = [schema.labels(model, "series").index(name) for name in series]
-    movement, class_of_age = model["movement"].values, model["class_of_age"].values
-    movement = movement * conditions.attraction[:, None, None, None, :]
+def make_dynamics(
+    model: OperatingModel, conditions: Conditions, fleets: np.ndarray, series: list[int], with_lengths: bool
+) -> Dynamics:
+    """Arrange a model for the years of one period.
+
+    Args:
+        model: The operating model.
+        conditions: Those of the period.
+        fleets: True for each fleet that still fishes. The others would only cost time.
+        series: The positions of the series to generate.
+        with_lengths: Whether the lengths in the catch are wanted.
+    """
+    biology, fishery, indices = model.biology, model.fishery, model.indices
+    movement = biology.movement * conditions.attraction[:, None, None, None, :]
     movement /= movement.sum(axis=-1, keepdims=True)
-    alike = (movement == movement[:, :1]).all()
-    spawning, duration, mortality, weight = (
-        model[name].values for name in ["spawning_subyear", "duration", "natural_mortality", "weight"]
+    all_ages_move_alike = (movement == movement[:, :1]).all()
+    class_of_age = biology.class_of_age[:1] if all_ages_move_alike else biology.class_of_age
+    population = make_population(
+        biology.spawning_subyear,
+        biology.duration,
+        biology.natural_mortality,
+        biology.weight,
+        by_age(movement, class_of_age),
     )
-    at_length, key = (
-        (model["selectivity"].values * conditions.retained)[fleets],
-        model["length_given_age"].values,
-    )
+    at_length = (fishery.selectivity * conditions.retained)[fleets]
     allocation = conditions.allocation[..., fleets]
     slots = fishing_slots(allocation)
 
-    def selected(key: np.ndarray) -> np.ndarray:
-        return selectivity_in_slots(np.asarray(selectivity_at_age(at_length, key)), slots)
+    def at_age_in_slots(age_length_key: np.ndarray) -> np.ndarray:
+        return selectivity_in_slots(np.asarray(selectivity_at_age(at_length, age_length_key)), slots)
 
-    future = Future(
-        population=make_population(
-            spawning, duration, mortality, weight, by_age(movement, class_of_age[: 1 if alike else None])
-        ),
-        maturity=model["maturity"].values,
-        recruit_share=model["recruit_share"].values,
-        spawners_counted=model["spawners_counted"].values,
-        recruitment_sd=recruitment_sd,
+    sampling = LengthSampling(selectivity=at_length, length_given_age=biology.length_given_age)
+    dynamics = Dynamics(
+        population=population,
+        maturity=biology.maturity,
+        spawners_counted=biology.spawners_counted,
+        nurseries=biology.spawning_area if biology.recruits_follow_spawners else None,
         slots=slots,
-        selectivity=selected(key),
+        selectivity=at_age_in_slots(biology.length_given_age),
+        landed=None if fishery.weight_share is None else at_age_in_slots(fishery.weight_share),
         allocation=amounts_in_slots(allocation, slots),
         region_areas=conditions.allocation.any(axis=(1, 3)).astype(float),
-        maximum_f=np.float64(model.attrs["maximum_f"]),
-        index_strata=model["index_strata"].values[generated],
-        index_weight=(model["index_weight"].values * model["catchability"].values[:, None, None])[generated],
-        lengths=(at_length, key) if with_lengths else None,
-        landed=selected(model["weight_share"].values) if "weight_share" in model else None,
-        index_at_mid_year=model["index_at_mid_year"].values[generated]
-        if "index_at_mid_year" in model
-        else None,
+        maximum_f=np.array(fishery.maximum_f),
+        index_strata=indices.strata[series],
+        index_weight=indices.value_of_one_fish[series],
+        index_at_mid_year=None if indices.at_mid_year is None else indices.at_mid_year[series],
+        lengths=sampling if with_lengths else None,
     )
-    return jax.device_get(future)
+    return jax.device_get(dynamics)
 
 
-def with_start_error(states: State, log_error: np.ndarray) -> State:
-    """Error (replicate, stock, age) on the youngest ages (section 7)."""
-    survivors = np.array(states.survivors)
-    survivors[..., :UNCERTAIN_AGES] *= np.exp(log_error[:, :, None])
-    return states._replace(survivors=survivors)
+def spawner_shares(population: Population, maturity: Any, numbers: Any, areas: Any) -> Array:
+    """(stock, area): how a stock's spawning biomass within `areas` is spread over them."""
+    spawners = (biomass_at_spawning(population, numbers) * maturity[:, None]).sum(axis=-1) * areas
+    return spawners / spawners.sum(axis=-1, keepdims=True)
+
+
+def advance_one(dynamics: Dynamics, state: State, forcing: Forcing) -> tuple[State, Outcome]:
+    """One replicate through one year."""
+    population, maturity = dynamics.population, dynamics.maturity
+    recruits = recruitment(
+        forcing.curve, state.spawners, forcing.recruitment_deviation, forcing.recruitment_sd
+    )
+    shared_out = jnp.tensordot(jnp.minimum(forcing.demand, ENDLESS_TAC), dynamics.allocation, axes=1)
+    survivors, year = _fished_year(
+        population,
+        state.survivors,
+        recruits[:, None] * state.recruit_share,
+        Demand(catch=shared_out, selectivity=dynamics.selectivity, landed=dynamics.landed),
+        dynamics.maximum_f,
+    )
+    recruit_share = state.recruit_share
+    if dynamics.nurseries is not None:
+        recruit_share = spawner_shares(population, maturity, year.numbers, dynamics.nurseries)
+    next_state = State(
+        survivors=survivors,
+        spawners=spawning_biomass(population, maturity, year.numbers, dynamics.spawners_counted),
+        recruit_share=recruit_share,
+    )
+    return next_state, Outcome(
+        ssb=spawning_biomass(population, maturity, year.numbers),
+        mean_ssb=(year.numbers * population.weight * maturity[:, None]).sum(axis=(-2, -1)).mean(axis=0),
+        biomass=biomass_at_spawning(population, year.numbers).sum(axis=(-2, -1)),
+        catch_by_stock=year.fishery.catch_by_group.sum(axis=0).reshape(maturity.shape).sum(axis=1),
+        catch=dynamics.region_areas @ year.fishery.catch.sum(axis=(0, 2)),
+        expected_index=_expected_index(dynamics, year),
+        catch_at_length=_catch_at_length(dynamics, year),
+    )
+
+
+def advance(dynamics: Dynamics, states: State, forcing: Forcing) -> tuple[State, Outcome]:
+    """All replicates through one year.
+
+    Replicates are the first axis of every array, given and returned. That of `dynamics` may have length 1.
+    """
+    replicates = len(forcing.demand)
+    batches = []
+    for start in range(0, replicates, BATCH):
+        rows = np.minimum(np.arange(start, start + BATCH), replicates - 1)  # padded with the last
+        own_dynamics = dynamics if len(dynamics.maturity) == 1 else _rows(dynamics, rows)
+        batches.append(_advance_batch(own_dynamics, _rows(states, rows), _rows(forcing, rows)))
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:replicates], *batches)
+
+
+def _rows(record: Any, rows: np.ndarray | int) -> Any:
+    return jax.tree.map(lambda values: values[rows], record)
+
+
+@compiled
+def _advance_batch(dynamics: Dynamics, states: State, forcing: Forcing) -> tuple[State, Outcome]:
+    if len(dynamics.maturity) > 1:
+        return jax.vmap(advance_one)(dynamics, states, forcing)
+    return jax.vmap(partial(advance_one, _rows(dynamics, 0)))(states, forcing)
 
 
 # One replicate at a time, so that none iterates for as long as the most depleted one needs.
@@ -147,58 +227,20 @@ def _fished_year(
     return run_year(population, survivors, recruits, fishing, demand)
 
 
-def advance_one(
-    future: Future, curve: Curve, state: State, deviation: Array, demand: Array
-) -> tuple[State, Outcome]:
-    """One replicate through one year, in which the fleets of each region try to take `demand`."""
-    population = future.population
-    recruits = recruitment(curve, state.spawners, deviation, future.recruitment_sd)
-    shared = jnp.tensordot(jnp.minimum(demand, ENDLESS_TAC), future.allocation, axes=1)
-    survivors, year = _fished_year(
-        population,
-        state.survivors,
-        recruits[:, None] * future.recruit_share,
-        Demand(shared, future.selectivity, future.landed),
-        future.maximum_f,
-    )
-    index = index_biomass(year.numbers, future.index_strata, future.index_weight)
-    if future.index_at_mid_year is not None:
-        halfway = survive(year.numbers, population.natural_mortality / 2, year.fishing_mortality / 2)
-        index = jnp.where(
-            future.index_at_mid_year, index_biomass(halfway, future.index_strata, future.index_weight), index
-        )
-    catch_at_length = None
-    if future.lengths is not None:
-        selectivity, key = future.lengths
-        present = numbers_at_length(year.numbers, key)
-        f = amounts_by_fleet(year.fishery.f, future.slots, len(selectivity))
-        catch_at_length = jnp.einsum("gr,mrf,mrl->gfl", future.region_areas, f, present) * selectivity
-    ssb_of = partial(spawning_biomass, population, future.maturity, year.numbers)
-    return State(survivors, ssb_of(future.spawners_counted)), Outcome(
-        ssb_of(),
-        biomass_at_spawning(population, year.numbers).sum(axis=(-2, -1)),
-        year.fishery.catch_by_group.sum(axis=0).reshape(future.maturity.shape).sum(axis=1),
-        future.region_areas @ year.fishery.catch.sum(axis=(0, 2)),
-        index,
-        catch_at_length,
-    )
+def _expected_index(dynamics: Dynamics, year: Year) -> Array:
+    at_start = index_biomass(year.numbers, dynamics.index_strata, dynamics.index_weight)
+    if dynamics.index_at_mid_year is None:
+        return at_start
+    halfway = survive(year.numbers, dynamics.population.natural_mortality / 2, year.fishing_mortality / 2)
+    at_middle = index_biomass(halfway, dynamics.index_strata, dynamics.index_weight)
+    return jnp.where(dynamics.index_at_mid_year, at_middle, at_start)
 
 
-@compiled
-def _advance_batch(futures: Future, *each: Any) -> tuple[State, Outcome]:
-    if len(futures.maturity) > 1:
-        return jax.vmap(advance_one)(futures, *each)
-    return jax.vmap(partial(advance_one, jax.tree.map(lambda values: values[0], futures)))(*each)
-
-
-def advance(
-    futures: Future, curves: Curve, states: State, deviation: np.ndarray, demand: np.ndarray
-) -> tuple[State, Outcome]:
-    """All replicates through one year. They are the first axis of everything; `futures` may have just one."""
-    replicates, batches = len(demand), []
-    for start in range(0, replicates, BATCH):
-        rows = np.minimum(np.arange(start, start + BATCH), replicates - 1)  # padded with the last
-        pick = partial(jax.tree.map, lambda values, rows=rows: values[rows])
-        own = futures if len(futures.maturity) == 1 else pick(futures)
-        batches.append(_advance_batch(own, *pick((curves, states, deviation, demand))))
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:replicates], *batches)
+def _catch_at_length(dynamics: Dynamics, year: Year) -> Array | None:
+    """Selectivity(length) times the sum over a region's strata of F N(length)."""
+    if dynamics.lengths is None:
+        return None
+    selectivity = dynamics.lengths.selectivity
+    present = numbers_at_length(year.numbers, dynamics.lengths.length_given_age)
+    f = amounts_by_fleet(year.fishery.f, dynamics.slots, len(selectivity))
+    return jnp.einsum("gr,mrf,mrl->gfl", dynamics.region_areas, f, present) * selectivity

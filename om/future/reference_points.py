@@ -1,73 +1,114 @@
-"""MSY reference points from an annual, non-spatial equilibrium, as ICCAT computes them."""
+"""MSY reference points from an annual equilibrium without areas, as ICCAT computes them.
+
+The method is that of Sissenwine and Shepherd (1987), "An alternative perspective on recruitment overfishing
+and biological reference points", Canadian Journal of Fisheries and Aquatic Sciences 44: yield and spawners
+per recruit, joined to a stock-recruitment curve.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from om.population.fishing import mean_survival
 from om.population.recruitment import Curve, equilibrium_depletion
 
 F_SEARCHED = (1e-4, 20.0)
+GRID_POINTS = 101
+REFINEMENTS = 4
 
 
 class Schedules(NamedTuple):
-    """One stock's values at age."""
+    """Values at age, of one stock or of each."""
 
-    fishing_pattern: np.ndarray
-    natural_mortality: np.ndarray
-    maturity: np.ndarray
-    spawning_weight: np.ndarray
-    catch_weight: np.ndarray
+    fishing_pattern: Float[np.ndarray, "*stocks age"]  # F at age, at any scale
+    natural_mortality: Float[np.ndarray, "*stocks age"]
+    maturity: Float[np.ndarray, "*stocks age"]
+    spawning_weight: Float[np.ndarray, "*stocks age"]
+    catch_weight: Float[np.ndarray, "*stocks age"]
 
 
 class Equilibrium(NamedTuple):
-    apical_f: np.ndarray
-    catch: np.ndarray
-    ssb: np.ndarray
-    harvest_rate: np.ndarray  # catch over total biomass at spawning time
+    """Where a stock settles under each of some levels of fishing."""
+
+    apical_f: Float[np.ndarray, "*level"]  # F at the most fished age
+    catch: Float[np.ndarray, "*level"]
+    ssb: Float[np.ndarray, "*level"]
+    harvest_rate: Float[np.ndarray, "*level"]  # catch over total biomass at spawning time
 
 
 def annual_f_at_age(fishing_mortality: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """(..., stock, age): F averaged over areas by the numbers there, and summed over subyears."""
-    return ((fishing_mortality * numbers).sum(axis=-2) / numbers.sum(axis=-2)).sum(axis=-3)
+    """F(age) = the sum over subyears of (sum over areas of F N) / (sum over areas of N).
+
+    Both arguments are (..., subyear, stock, area, age), and the result is (..., stock, age).
+    """
+    by_subyear = (fishing_mortality * numbers).sum(axis=-2) / numbers.sum(axis=-2)
+    return by_subyear.sum(axis=-3)
 
 
 def survivorship(total_mortality: np.ndarray) -> np.ndarray:
-    """Numbers per recruit along the last axis, which ends in a plus group."""
+    """Numbers per recruit at age, along the last axis.
+
+    l(1) = 1 and l(a + 1) = l(a) exp(-Z(a)). The plus group's is divided by 1 - exp(-Z).
+    """
     alive = np.exp(total_mortality - total_mortality.cumsum(axis=-1))
     alive[..., -1] /= -np.expm1(-total_mortality[..., -1])
     return alive
 
 
 def fished_equilibrium(apical_f: np.ndarray, schedules: Schedules, curve: Curve) -> Equilibrium:
-    fishing = apical_f[:, None] * schedules.fishing_pattern / schedules.fishing_pattern.max()
-    total = fishing + schedules.natural_mortality
-    alive = survivorship(total)
+    """One stock's equilibrium at each apical F. With survivorship l, and sums over ages:
+
+    spawners per recruit = sum of l maturity weight
+    yield per recruit = sum of l weight F (1 - exp(-Z)) / Z
+    SSB is where the curve gives SSB / (spawners per recruit) recruits
+    catch = yield per recruit x SSB / (spawners per recruit)
+    """
+    fishing_mortality = apical_f[:, None] * schedules.fishing_pattern / schedules.fishing_pattern.max()
+    total_mortality = fishing_mortality + schedules.natural_mortality
+    alive = survivorship(total_mortality)
+    caught = alive * fishing_mortality * np.asarray(mean_survival(total_mortality))
+
     ssb_per_recruit = alive @ (schedules.maturity * schedules.spawning_weight)
-    catch_per_recruit = (alive * fishing * np.asarray(mean_survival(total))) @ schedules.catch_weight
+    biomass_per_recruit = alive @ schedules.spawning_weight
+    yield_per_recruit = caught @ schedules.catch_weight
     spawning_ratio = ssb_per_recruit * curve.unfished_recruitment / curve.unfished_ssb
     ssb = np.asarray(curve.unfished_ssb * equilibrium_depletion(curve, spawning_ratio))
-    harvest_rate = catch_per_recruit / (alive @ schedules.spawning_weight)
-    return Equilibrium(apical_f, catch_per_recruit * ssb / ssb_per_recruit, ssb, harvest_rate)
+    return Equilibrium(
+        apical_f=apical_f,
+        catch=yield_per_recruit * ssb / ssb_per_recruit,
+        ssb=ssb,
+        harvest_rate=yield_per_recruit / biomass_per_recruit,
+    )
 
 
 def maximum_sustainable_yield(schedules: Schedules, curve: Curve) -> Equilibrium:
-    """By ever finer grids, as a hockey stick's yield falls off a cliff just past its peak."""
+    """The equilibrium of one stock with the largest catch.
+
+    It is found by ever finer grids, as a hockey stick's yield falls off a cliff just past its peak.
+    """
     lowest, highest = F_SEARCHED
-    for _ in range(4):
-        grid = fished_equilibrium(np.geomspace(lowest, highest, 101), schedules, curve)
+    for _ in range(REFINEMENTS):
+        grid = fished_equilibrium(np.geomspace(lowest, highest, GRID_POINTS), schedules, curve)
         best = int(grid.catch.argmax())
-        lowest, highest = grid.apical_f[max(best - 1, 0)], grid.apical_f[min(best + 1, 100)]
-    return Equilibrium(*(values[best] for values in grid))
+        lowest = grid.apical_f[max(best - 1, 0)]
+        highest = grid.apical_f[min(best + 1, GRID_POINTS - 1)]
+    return Equilibrium._make(values[best] for values in grid)
 
 
 def dynamic_unfished_ssb(recruits: np.ndarray, schedules: Schedules) -> np.ndarray:
-    """(..., year): spawning biomass without catch or deviations, from equilibrium with the first recruits."""
+    """Spawning biomass without catch, from an equilibrium with the first year's recruits.
+
+    SSB0(y) = the sum over ages of R(y - a + 1) l(a) maturity(a) weight(a), with l the unfished survivorship.
+    `recruits` is (..., year), and so is the result.
+    """
     per_recruit = survivorship(schedules.natural_mortality) * schedules.maturity * schedules.spawning_weight
     plus_survival = np.exp(-schedules.natural_mortality[..., -1])
-    by_age, ssb = recruits[..., :1] * np.ones_like(per_recruit), []  # each cohort's size when it recruited
+    # At each age, the size that its cohort had on recruiting. The plus group's is a running mean of those.
+    cohorts = recruits[..., :1] * np.ones_like(per_recruit)
+    ssb = []
     for youngest in np.moveaxis(recruits, -1, 0):
-        plus_cohort = plus_survival * by_age[..., -1] + (1 - plus_survival) * by_age[..., -2]
-        by_age = np.concatenate([youngest[..., None], by_age[..., :-2], plus_cohort[..., None]], axis=-1)
-        ssb.append((by_age * per_recruit).sum(axis=-1))
+        plus_group = plus_survival * cohorts[..., -1] + (1 - plus_survival) * cohorts[..., -2]
+        cohorts = np.concatenate([youngest[..., None], cohorts[..., :-2], plus_group[..., None]], axis=-1)
+        ssb.append((cohorts * per_recruit).sum(axis=-1))
     return np.stack(ssb, axis=-1)

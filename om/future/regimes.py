@@ -1,72 +1,82 @@
-"""What a projection is measured against: unfished biomass and MSY, under the regime in force."""
+"""An operating model's reference points in each recruitment regime, and those in force in each year."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
+from jaxtyping import Float
 
-from om.estimation.fitted import stored_curve
+from om.future.operating_model import OperatingModel
 from om.future.reference_points import Schedules, dynamic_unfished_ssb, maximum_sustainable_yield
 from om.population.recruitment import Curve
 
 
-class Regimes(NamedTuple):
-    """Each is (2, stock), before and after a shift, or (replicate, year, stock) once chosen by `in_force`."""
+class ReferencePoints(NamedTuple):
+    """The regimes are those before and after a shift."""
 
-    curve: Any
-    ssb_unfished: Any
-    msy: Any
-    msy_depletion: Any  # SSBMSY over unfished
-    harvest_rate_msy: Any
-
-
-class Baseline(NamedTuple):
-    """What the dynamic unfished biomass is built from."""
-
-    schedules: Any  # each (stock, age)
-    past_recruitment: Any  # (stock, year): unfished, by the regime of each year
+    ssb_unfished: Float[np.ndarray, "regime stock"]
+    msy: Float[np.ndarray, "regime stock"]
+    msy_depletion: Float[np.ndarray, "regime stock"]  # SSBMSY / SSB0
+    harvest_rate_msy: Float[np.ndarray, "regime stock"]  # UMSY: MSY over total biomass at spawning time
 
 
-def measure(model: xr.Dataset, allocation_years: list[int]) -> tuple[Regimes, Baseline]:
-    """Reference points take the F at age of the allocation years as their pattern of fishing."""
-    weight = model["weight"].values
-    schedules = Schedules(
-        model["f_at_age"].values[np.isin(model["year"].values, allocation_years)].mean(axis=0),
-        model["natural_mortality"].values,
-        model["maturity"].values,
-        weight[model["spawning_subyear"].values][0],
-        np.tensordot(model["duration"].values, weight, axes=1),
+def schedules_at_age(model: OperatingModel, allocation_years: list[int]) -> Schedules:
+    """Each stock's. The pattern of fishing is that of the allocation years, unless the model has its own."""
+    biology, fishery = model.biology, model.fishery
+    counted = np.isin(model.observations["year"].values, fishery.msy_years or allocation_years)
+    return Schedules(
+        fishing_pattern=fishery.f_at_age[counted].mean(axis=0),
+        natural_mortality=biology.natural_mortality,
+        maturity=biology.maturity,
+        spawning_weight=biology.weight[biology.spawning_subyear][0],
+        catch_weight=np.tensordot(biology.duration, biology.weight, axes=1),
     )
-    curves = Curve(*np.array([stored_curve(model, "future"), stored_curve(model, "shifted")]).swapaxes(0, 1))
+
+
+def reference_points(model: OperatingModel, schedules: Schedules) -> ReferencePoints:
+    """Unfished biomass and MSY under the curve of each regime."""
+    unfished = model.recruitment.curves.unfished_recruitment * model.recruitment.ssb_per_recruit
     # The annual model has no areas, so its curve is in terms of all spawners.
-    unfished = curves.unfished_recruitment * model["ssb_per_recruit"].values
-    stock_wide = np.array(curves._replace(unfished_ssb=unfished))
-    points = np.empty((3, *unfished.shape))
-    for regime, stock in np.ndindex(unfished.shape):
-        if regime and (stock_wide[:, 0, stock] == stock_wide[:, 1, stock]).all():
-            points[:, 1, stock] = points[:, 0, stock]
-            continue
-        own = Schedules(*(values[stock] for values in schedules))
-        msy = maximum_sustainable_yield(own, Curve(*stock_wide[:, regime, stock]))
-        points[:, regime, stock] = msy.catch, msy.ssb / unfished[regime, stock], msy.harvest_rate
-    return Regimes(curves, unfished, *points), Baseline(
-        schedules, model["curve_unfished_recruitment"].values.T
+    curves = model.recruitment.curves._replace(unfished_ssb=unfished)
+    msy, ssb_msy, harvest_rate = (np.empty(unfished.shape) for _ in range(3))
+    for stock in range(unfished.shape[1]):
+        own_schedules = Schedules._make(values[stock] for values in schedules)
+        before, after = (Curve._make(values[regime, stock] for values in curves) for regime in range(2))
+        first = maximum_sustainable_yield(own_schedules, before)
+        second = first if after == before else maximum_sustainable_yield(own_schedules, after)
+        msy[:, stock] = first.catch, second.catch
+        ssb_msy[:, stock] = first.ssb, second.ssb
+        harvest_rate[:, stock] = first.harvest_rate, second.harvest_rate
+    return ReferencePoints(
+        ssb_unfished=np.asarray(unfished),
+        msy=msy,
+        msy_depletion=ssb_msy / unfished,
+        harvest_rate_msy=harvest_rate,
     )
 
 
-def in_force(regimes: Regimes, shifted: np.ndarray) -> Regimes:
-    """From regimes with a first axis of draws, and `shifted` (replicate, year, stock)."""
+def in_force(by_regime: np.ndarray, shifted: np.ndarray) -> np.ndarray:
+    """(replicate, year, stock): the value of the regime that each stock is in.
 
-    def chosen(values: np.ndarray) -> np.ndarray:
-        return np.where(shifted, values[:, 1:], values[:, :1])
+    Args:
+        by_regime: (replicate or 1, regime, stock).
+        shifted: (replicate, year, stock), true while a stock is in its second regime.
+    """
+    return np.where(shifted, by_regime[:, 1:], by_regime[:, :1])
 
-    return Regimes(Curve(*map(chosen, regimes.curve)), *map(chosen, regimes[1:]))
+
+def delayed(shifted: np.ndarray, years: int) -> np.ndarray:
+    """The same shifts (replicate, year, stock), that many years later."""
+    return np.pad(shifted, [(0, 0), (years, 0), (0, 0)])[:, : shifted.shape[1]]
 
 
-def dynamic_ssb_msy(regimes: Regimes, baseline: Baseline) -> np.ndarray:
-    """(replicate, year, stock), from regimes in force, and a baseline with a first axis of draws."""
-    future = regimes.curve.unfished_recruitment.swapaxes(1, 2)
-    years = baseline.past_recruitment.shape[-1]
-    past = np.broadcast_to(baseline.past_recruitment, (*future.shape[:2], years))
-    unfished = dynamic_unfished_ssb(np.concatenate([past, future], axis=-1), baseline.schedules)
-    return regimes.msy_depletion * unfished[..., years:].swapaxes(1, 2)
+def projected_unfished_ssb(past: np.ndarray, future: np.ndarray, schedules: Schedules) -> np.ndarray:
+    """Dynamic SSB0 (replicate, year, stock): that of a stock that was never fished, and recruits R0 a year.
+
+    Args:
+        past: (replicate or 1, year of history, stock), each year's R0.
+        future: (replicate, projected year, stock), the same.
+        schedules: each (replicate or 1, stock, age).
+    """
+    past = np.broadcast_to(past, (len(future), *past.shape[1:]))
+    recruits = np.concatenate([past, future], axis=1).swapaxes(1, 2)
+    return dynamic_unfished_ssb(recruits, schedules).swapaxes(1, 2)[:, past.shape[1] :]

@@ -231,12 +231,14 @@ def test_more_indices_for_a_procedure(outcome):
 
 def test_generated_lengths_carry_on_from_the_real_ones(condition):
     study = varied(EXACT + "observation = { lengths = true, fish_measured = 100000 }")
-    model = condition(study)
+    model = condition(study).copy(deep=True)
+    model.lengths.values[-5:] = 0  # With no recent samples to calibrate them, they are the model's own.
     obs = decisions(model, study)[0][1]
     assert obs.years[-1] == 2017
     assert obs.length_classes.tolist() == list(range(25, 275, 25))
     lengths = obs.lengths["East"]["PS"]
-    np.testing.assert_array_equal(lengths[:-2], model.lengths.sel(area="MED", fleet="PS").sum("subyear"))
+    real = model.lengths.sel(area="MED", fleet="PS").sum("subyear")
+    np.testing.assert_array_equal(lengths[:-2], real.where(real.any("length")))
     assert lengths[-2:].sum(axis=1).tolist() == [100_000] * 2
 
     # The fish of 2016, from the survivors of 2015 by hand. The purse seine fishes MED in the late subyear.
