@@ -6,30 +6,32 @@ import numpy as np
 
 from data import iccat
 from data.errors import Findings, InputError
+from data.readers.dimensions import Dimensions, rows_in_order
+from data.readers.sources import Sources
 from data.schema import KILOGRAMS_PER_TONNE
-from data.sources import Sources
-from data.structure import Structure, rows_in_order
 from data.table import Labels, key
 
 # Weight in kg over (length in m) cubed is 15-25 for tuna, and within this range for any fish.
 PLAUSIBLE_CONDITION = (0.3, 300.0)
 
 
-def read_biology(sources: Sources, structure: Structure, findings: Findings) -> dict[str, Any]:
+def read_biology(sources: Sources, dimensions: Dimensions, findings: Findings) -> dict[str, Any]:
     values: dict[str, Any] = {}
     with findings.gather():
-        values |= _growth(sources, structure)
+        values |= _growth(sources, dimensions)
     with findings.gather():
         if "MAA" in sources:
-            values["stated_mortality"] = _by_stock(sources, "MAA", "Age", structure.ages, structure.stocks)
+            values["stated_mortality"] = _by_stock(sources, "MAA", "Age", dimensions.ages, dimensions.stocks)
     with findings.gather():
         if "Maturity" in sources:
-            values["stated_maturity"] = _maturity(sources, structure)
+            values["stated_maturity"] = _maturity(sources, dimensions)
     with findings.gather():
-        values["spawning_subyear"] = _spawning_subyear(sources, structure)
+        values["spawning_subyear"] = _spawning_subyear(sources, dimensions)
     with findings.gather():
-        spawns = _by_stock(sources, "Spawn_areas", "Area", structure.areas, structure.stocks, flags=True) > 0
-        enters = _range(sources, structure, spawns, findings)
+        spawns = (
+            _by_stock(sources, "Spawn_areas", "Area", dimensions.areas, dimensions.stocks, flags=True) > 0
+        )
+        enters = _range(sources, dimensions, spawns, findings)
         if not spawns.any(axis=1).all() or (spawns & ~enters).any():
             raise InputError(
                 f"{sources.grids['Spawn_areas'].place}: each stock must spawn somewhere, and only in "
@@ -61,9 +63,10 @@ def _by_stock(
     return np.array(columns)[:, rows_in_order(table, column, members)]
 
 
-def _growth(sources: Sources, structure: Structure) -> dict[str, np.ndarray]:
+def _growth(sources: Sources, dimensions: Dimensions) -> dict[str, np.ndarray]:
     length, spread, weight = (
-        _by_stock(sources, name, "Age", structure.ages, structure.stocks) for name in ["LAA", "CV_LAA", "WAA"]
+        _by_stock(sources, name, "Age", dimensions.ages, dimensions.stocks)
+        for name in ["LAA", "CV_LAA", "WAA"]
     )
     if spread.max() >= 1:
         raise InputError(
@@ -78,8 +81,8 @@ def _growth(sources: Sources, structure: Structure) -> dict[str, np.ndarray]:
     return {"length_at_age": length, "length_cv": spread, "weight_at_age": weight / KILOGRAMS_PER_TONNE}
 
 
-def _maturity(sources: Sources, structure: Structure) -> np.ndarray:
-    maturity = _by_stock(sources, "Maturity", "Age", structure.ages, structure.stocks, positive=False)
+def _maturity(sources: Sources, dimensions: Dimensions) -> np.ndarray:
+    maturity = _by_stock(sources, "Maturity", "Age", dimensions.ages, dimensions.stocks, positive=False)
     if maturity.max() > 1 or not maturity.any(axis=1).all():
         raise InputError(
             f"{sources.grids['Maturity'].place}: give fractions from 0 to 1, some above 0 for each stock."
@@ -87,8 +90,8 @@ def _maturity(sources: Sources, structure: Structure) -> np.ndarray:
     return maturity
 
 
-def _spawning_subyear(sources: Sources, structure: Structure) -> np.ndarray:
-    spawns = _by_stock(sources, "Spawn_timing", "Season", structure.subyears, structure.stocks, flags=True)
+def _spawning_subyear(sources: Sources, dimensions: Dimensions) -> np.ndarray:
+    spawns = _by_stock(sources, "Spawn_timing", "Season", dimensions.subyears, dimensions.stocks, flags=True)
     if spawns[0].sum() != 1 or (spawns != spawns[0]).any():
         raise InputError(
             f"{sources.grids['Spawn_timing'].place}: the model has one spawning season for all stocks. "
@@ -97,8 +100,8 @@ def _spawning_subyear(sources: Sources, structure: Structure) -> np.ndarray:
     return spawns[0] > 0
 
 
-def _range(sources: Sources, structure: Structure, spawns: np.ndarray, findings: Findings) -> np.ndarray:
-    stocks, areas = structure.stocks, structure.areas
+def _range(sources: Sources, dimensions: Dimensions, spawns: np.ndarray, findings: Findings) -> np.ndarray:
+    stocks, areas = dimensions.stocks, dimensions.areas
     if "Stock_areas" in sources:
         return _by_stock(sources, "Stock_areas", "Area", areas, stocks, flags=True) > 0
     are_iccat_areas = all(key(area) in iccat.REGION_OF_AREA for area in areas.names)

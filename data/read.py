@@ -10,15 +10,15 @@ import xarray as xr
 from data import schema
 from data.biology import read_biology
 from data.errors import Findings
-from data.fishery import read_catch, read_lengths, read_master_catch_rates, stand_in_catch
-from data.indices import read_indices
-from data.origin import read_origin_assignments, read_origin_counts
-from data.seasonal import read_seasonal_priors
+from data.readers.dimensions import Dimensions, read_dimensions, read_metadata
+from data.readers.fishery import read_catch, read_lengths, read_master_catch_rates, stand_in_catch
+from data.readers.indices import read_indices
+from data.readers.origin import read_origin_assignments, read_origin_counts
+from data.readers.seasonal import read_seasonal_priors
+from data.readers.sources import Sources, find_sources
+from data.readers.tags import read_tags, read_tracks
 from data.series import ALTERNATIVES, with_alternatives
-from data.sources import Sources, find_sources
-from data.structure import Structure, read_metadata, read_structure
 from data.table import key
-from data.tags import read_tags, read_tracks
 
 EXAMPLE = Path(__file__).parent / "example"
 
@@ -27,20 +27,20 @@ def read_observations(path: Path) -> xr.Dataset:
     """Read and check all tables. Raises `InputError` with the faults of all that could be read."""
     findings = Findings()
     sources = find_sources(path, findings)
-    structure, values = read_structure(sources, findings)
+    dimensions, values = read_dimensions(sources, findings)
     # Where a table is faulty, a harmless stand-in lets the tables that depend on it be checked too.
-    everywhere = np.ones((len(structure.stocks), len(structure.areas)), dtype=bool)
-    values |= {"enters": everywhere} | read_biology(sources, structure, findings)
+    everywhere = np.ones((len(dimensions.stocks), len(dimensions.areas)), dtype=bool)
+    values |= {"enters": everywhere} | read_biology(sources, dimensions, findings)
     with findings.gather():
-        values["tags"] = read_tags(sources, structure, values["enters"], findings)
+        values["tags"] = read_tags(sources, dimensions, values["enters"], findings)
     with findings.gather():
-        values |= read_seasonal_priors(sources, structure, values) if "spawning_area" in values else {}
+        values |= read_seasonal_priors(sources, dimensions, values) if "spawning_area" in values else {}
     with findings.gather():
-        values |= read_catch(sources, structure, findings)
+        values |= read_catch(sources, dimensions, findings)
     with findings.gather():
-        values |= {} if "catch" in values else stand_in_catch(sources, structure)
+        values |= {} if "catch" in values else stand_in_catch(sources, dimensions)
     if "catch" in values:
-        _read_samples(sources, structure, values, findings)
+        _read_samples(sources, dimensions, values, findings)
     findings.stop_on_problems()
 
     metadata = read_metadata(sources)
@@ -48,7 +48,7 @@ def read_observations(path: Path) -> xr.Dataset:
         findings.notices.insert(
             0, f"Meta_Data disagrees with the tables, which are trusted: {'; '.join(stale)}."
         )
-    if len(structure.stocks) > 1 and not len(values["count_year"]) + len(values["assignment_year"]):
+    if len(dimensions.stocks) > 1 and not len(values["count_year"]) + len(values["assignment_year"]):
         findings.notices.append(
             "There are no origin samples, so the stocks' relative sizes are poorly known."
         )
@@ -57,15 +57,17 @@ def read_observations(path: Path) -> xr.Dataset:
     return with_alternatives(observations, values[ALTERNATIVES])
 
 
-def _read_samples(sources: Sources, structure: Structure, values: dict[str, Any], findings: Findings) -> None:
-    values["lengths"] = np.ones((1, 1, 1, len(structure.fleets), len(structure.lengths)))  # a stand-in
+def _read_samples(
+    sources: Sources, dimensions: Dimensions, values: dict[str, Any], findings: Findings
+) -> None:
+    values["lengths"] = np.ones((1, 1, 1, len(dimensions.fleets), len(dimensions.lengths)))  # a stand-in
     readers: list[Callable[[], dict[str, Any]]] = [
-        lambda: {"lengths": read_lengths(sources, structure, values, findings)},
-        lambda: read_indices(sources, structure, values, findings),
-        lambda: read_master_catch_rates(sources, structure, values["year"], findings),
-        lambda: read_tracks(sources, structure, values, findings),
-        lambda: read_origin_counts(sources, structure, values, findings),
-        lambda: read_origin_assignments(sources, structure, values["year"], findings),
+        lambda: {"lengths": read_lengths(sources, dimensions, values, findings)},
+        lambda: read_indices(sources, dimensions, values, findings),
+        lambda: read_master_catch_rates(sources, dimensions, values["year"], findings),
+        lambda: read_tracks(sources, dimensions, values, findings),
+        lambda: read_origin_counts(sources, dimensions, values, findings),
+        lambda: read_origin_assignments(sources, dimensions, values["year"], findings),
     ]
     for read in readers:
         with findings.gather():

@@ -8,8 +8,8 @@ import xarray as xr
 
 from data.errors import Findings, InputError
 from data.files import Grid, grids_in
-from data.fishery import catch_years, within_catch_years
 from data.limits import MEMBERS
+from data.readers.fishery import catch_years, within_catch_years
 from data.table import Labels, Table, header_row, key
 
 PUBLISHED = Path(__file__).parent / "published"

@@ -8,7 +8,7 @@ import xarray as xr
 
 from data import schema
 from data.biology import KILOGRAMS_PER_TONNE
-from data.indices import SURVEY_KINDS
+from data.readers.indices import SURVEY_KINDS
 
 STRATUM = {"year": "Year", "subyear": "Season", "area": "Area", "fleet": "Fleet"}
 TAG_CELL = {

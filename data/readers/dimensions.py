@@ -8,7 +8,7 @@ import numpy as np
 from data import iccat, limits
 from data.errors import Findings, InputError
 from data.numbers import NUMBER
-from data.sources import Sources
+from data.readers.sources import Sources
 from data.table import Labels, Table, key
 
 HIGHEST_NUMBER = 999
@@ -16,7 +16,7 @@ NEEDED_METADATA = {key("Stock_names"), key("Simulated")}
 
 
 @dataclass(frozen=True)
-class Structure:
+class Dimensions:
     stocks: Labels
     areas: Labels
     subyears: Labels
@@ -51,7 +51,7 @@ def read_metadata(sources: Sources) -> dict[str, str]:
     return found
 
 
-def read_structure(sources: Sources, findings: Findings) -> tuple[Structure, dict[str, Any]]:
+def read_dimensions(sources: Sources, findings: Findings) -> tuple[Dimensions, dict[str, Any]]:
     values: dict[str, Any] = {}
     with findings.gather():
         areas, values["region_of_area"] = _areas(sources, findings)
@@ -67,7 +67,7 @@ def read_structure(sources: Sources, findings: Findings) -> tuple[Structure, dic
     findings.stop_on_problems()
     values |= {"stock": stocks.names, "area": areas.names, "subyear": subyears.names, "fleet": fleets.names}
     values |= {"age": ages.numbers, "age_class": age_classes.numbers, "class_of_age": class_of_age}
-    return Structure(stocks, areas, subyears, fleets, lengths, ages, age_classes, class_of_age), values
+    return Dimensions(stocks, areas, subyears, fleets, lengths, ages, age_classes, class_of_age), values
 
 
 def _numbered(table: Table, kind: str, number: str, name: str | None) -> tuple[Labels, np.ndarray]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from data import limits
 from data.errors import Findings, InputError
-from data.sources import Sources
-from data.structure import Structure
+from data.readers.dimensions import Dimensions
+from data.readers.sources import Sources
 from data.table import Table, key
 
 STRATUM = ["Year", "Season", "Area", "Fleet"]
@@ -18,36 +18,36 @@ MOST_TONNES_A_YEAR = 2e6  # Over thirty times the largest bluefin catch, and und
 MOST_TIMES_USUAL, SPIKE = 200, 3  # for one year's catch: refused, and remarked on
 
 
-def _strata(table: Table, structure: Structure) -> list[np.ndarray]:
+def _strata(table: Table, dimensions: Dimensions) -> list[np.ndarray]:
     return [
         table.years(),
-        table.positions("Season", structure.subyears),
-        table.positions("Area", structure.areas),
-        table.positions("Fleet", structure.fleets),
+        table.positions("Season", dimensions.subyears),
+        table.positions("Area", dimensions.areas),
+        table.positions("Fleet", dimensions.fleets),
     ]
 
 
-def read_catch(sources: Sources, structure: Structure, findings: Findings) -> dict[str, Any]:
+def read_catch(sources: Sources, dimensions: Dimensions, findings: Findings) -> dict[str, Any]:
     table = sources.table("Catch", *STRATUM, "Catch")
-    year, *stratum = _strata(table, structure)
+    year, *stratum = _strata(table, dimensions)
     tonnes = table.numbers("Catch")
     table.finish(year, *stratum)
     years = catch_years(table, year, tonnes, findings)
-    catch = empty_catch(table.place, structure, years)
+    catch = empty_catch(table.place, dimensions, years)
     catch[(year - years[0], *stratum)] = tonnes
     return {"year": years, "catch": catch}
 
 
-def empty_catch(place: str, structure: Structure, years: np.ndarray) -> np.ndarray:
-    shape = len(years), len(structure.subyears), len(structure.areas), len(structure.fleets)
-    cells = math.prod(shape) * len(structure.lengths)
+def empty_catch(place: str, dimensions: Dimensions, years: np.ndarray) -> np.ndarray:
+    shape = len(years), len(dimensions.subyears), len(dimensions.areas), len(dimensions.fleets)
+    cells = math.prod(shape) * len(dimensions.lengths)
     limits.check(
         place, "cells of year, season, area, fleet and length", cells, limits.ARRAY_CELLS, "Merge some"
     )
     return np.zeros(shape)
 
 
-def stand_in_catch(sources: Sources, structure: Structure) -> dict[str, Any]:
+def stand_in_catch(sources: Sources, dimensions: Dimensions) -> dict[str, Any]:
     """No catch, over the years that a faulty table seems to span, so that others can still be checked."""
     cells = sources.table("Catch", "Year").texts("Year")
     seen = [int(cell) for cell in cells if re.fullmatch(r"(18|19|20|21)\d\d", cell)]
@@ -56,7 +56,7 @@ def stand_in_catch(sources: Sources, structure: Structure) -> dict[str, Any]:
         if seen
         else np.arange(limits.EARLIEST_YEAR, limits.LATEST_YEAR + 1)
     )
-    return {"year": years, "catch": empty_catch(sources.grids["Catch"].place, structure, years)}
+    return {"year": years, "catch": empty_catch(sources.grids["Catch"].place, dimensions, years)}
 
 
 def catch_years(table: Table, year: np.ndarray, tonnes: np.ndarray, findings: Findings) -> np.ndarray:
@@ -99,39 +99,41 @@ def within_catch_years(table: Table, year: np.ndarray, years: np.ndarray, findin
 
 
 def read_master_catch_rates(
-    sources: Sources, structure: Structure, years: np.ndarray, findings: Findings
+    sources: Sources, dimensions: Dimensions, years: np.ndarray, findings: Findings
 ) -> dict[str, Any]:
     """Their fleets need not be the model's, as each only takes a level of its own in equation 2.1."""
     if "Master_CPUE" not in sources:
         return {}
     table = sources.table("Master_CPUE", *STRATUM, "Index")
     year, names = table.years(), table.names("Fleet")
-    cell = [table.positions("Season", structure.subyears), table.positions("Area", structure.areas)]
+    cell = [table.positions("Season", dimensions.subyears), table.positions("Area", dimensions.areas)]
     keys, fleet = np.unique([key(name) for name in names], return_inverse=True)
     limits.check_members(table.place, "fleet", len(keys))
     rate = table.numbers("Index", positive=True, optional=True)
     table.finish(year, *cell, fleet)
     inside = within_catch_years(table, year, years, findings)
-    rates = np.full((len(years), len(structure.subyears), len(structure.areas), len(keys)), np.nan)
+    rates = np.full((len(years), len(dimensions.subyears), len(dimensions.areas), len(keys)), np.nan)
     rates[tuple(column[inside] for column in [year - years[0], *cell, fleet])] = rate[inside]
     spelling = {key(name): name for name in names}
     return {"master_fleet": np.array([spelling[name] for name in keys], str), "master_catch_rate": rates}
 
 
 def read_lengths(
-    sources: Sources, structure: Structure, values: dict[str, Any], findings: Findings
+    sources: Sources, dimensions: Dimensions, values: dict[str, Any], findings: Findings
 ) -> np.ndarray:
     table = sources.table("Length_Comp", *STRATUM, "Len_class", "N")
-    year, *cell = [*_strata(table, structure), table.positions("Len_class", structure.lengths)]
+    year, *cell = [*_strata(table, dimensions), table.positions("Len_class", dimensions.lengths)]
     fish = table.numbers("N")
     table.finish(year, *cell)
     inside = within_catch_years(table, year, values["year"], findings)
-    lengths = np.zeros((*values["catch"].shape, len(structure.lengths)))
+    lengths = np.zeros((*values["catch"].shape, len(dimensions.lengths)))
     lengths[tuple(column[inside] for column in [year - values["year"][0], *cell])] = fish[inside]
 
     group = values["selectivity_group"]
     sampled = np.isin(group, group[lengths.sum(axis=(0, 1, 2, 4)) > 0])
-    if unsampled := np.array(structure.fleets.names)[~sampled & values["catch"].any(axis=(0, 1, 2))].tolist():
+    if unsampled := np.array(dimensions.fleets.names)[
+        ~sampled & values["catch"].any(axis=(0, 1, 2))
+    ].tolist():
         raise InputError(
             f"{table.place}: has no lengths for {', '.join(unsampled)}, so selectivity cannot be estimated. "
             "Add lengths, or give the fleet another fleet's Selectivity_index in Fleets."

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from data import schema
 from data.errors import Findings, InputError
+from data.readers.sources import Sources
 from data.series import UNIT_ASSUMED
-from data.sources import Sources
 from data.table import MISSING, Table, key
 
 SPELLINGS = {

@@ -9,10 +9,10 @@ import numpy as np
 
 from data import iccat, limits, schema
 from data.errors import Findings, InputError
-from data.index_units import IndexUnits, read_index_units
+from data.readers.dimensions import Dimensions
+from data.readers.index_units import IndexUnits, read_index_units
+from data.readers.sources import Sources
 from data.series import ALTERNATIVES, NOT_MARKED, Alternative, Series, as_variables
-from data.sources import Sources
-from data.structure import Structure
 from data.table import Labels, Table, key
 
 DEFAULT_CV = 0.3
@@ -23,13 +23,13 @@ ALL_LENGTHS, NO_CATEGORY = 0, -1  # values of Len_cat
 
 
 def read_indices(
-    sources: Sources, structure: Structure, values: dict[str, Any], findings: Findings
+    sources: Sources, dimensions: Dimensions, values: dict[str, Any], findings: Findings
 ) -> dict[str, Any]:
     """The schema's variables for the series in use, and the others under `ALTERNATIVES`.
 
     Args:
         sources: the tables.
-        structure: the dimensions.
+        dimensions: the dimensions.
         values: the variables read so far, which must include the catch years, lengths and ranges.
         findings: takes the faults and notices of the series in use, and of no others.
 
@@ -43,7 +43,7 @@ def read_indices(
         tables.append(sources.table("Survey", *SHARED_COLUMNS, "Stock", "Type"))
     present = {key(name): name for table in tables for name in table.names("Name")}
     in_use = _marked_for_use(sources, present, findings)
-    reader = _SeriesReader(sources, structure, values, read_index_units(sources))
+    reader = _SeriesReader(sources, dimensions, values, read_index_units(sources))
 
     series: list[Series] = []
     for table in tables:
@@ -106,7 +106,7 @@ class _SeriesReader:
     """Every notice of a series starts with its name and a colon, so that it can leave with the series."""
 
     sources: Sources
-    structure: Structure
+    dimensions: Dimensions
     values: dict[str, Any]
     units: IndexUnits
 
@@ -127,22 +127,22 @@ class _SeriesReader:
         return Alternative(series=series[0], fault="", notices=findings.notices)
 
     def read(self, table: Table, findings: Findings) -> list[Series]:
-        structure, years = self.structure, self.values["year"]
+        dimensions, years = self.dimensions, self.values["year"]
         is_survey = table.has("Type") and table.has("Stock")
         names = table.names("Name")
         year = table.years()
-        subyear = table.positions("Season", structure.subyears)
-        area = table.positions("Area", structure.areas)
+        subyear = table.positions("Season", dimensions.subyears)
+        area = table.positions("Area", dimensions.areas)
         value = table.numbers("Index", positive=True, optional=True)
         cv = table.numbers("CV", optional=True)
         table.refuse(
             cv > LARGEST_CV, lambda row: f"CV is {cv[row]:g}. Give the standard error over the index"
         )
         if is_survey:
-            stock_or_fleet = table.positions("Stock", structure.stocks)
+            stock_or_fleet = table.positions("Stock", dimensions.stocks)
             category = table.positions("Type", Labels("survey type", list(SURVEY_KINDS), []))
         else:
-            stock_or_fleet = table.positions("Fleet", structure.fleets)
+            stock_or_fleet = table.positions("Fleet", dimensions.fleets)
             category = np.full(len(table), ALL_LENGTHS)
             if table.has("Len_cat"):
                 category = np.nan_to_num(table.numbers("Len_cat", optional=True), nan=NO_CATEGORY)
@@ -172,15 +172,15 @@ class _SeriesReader:
             if is_survey:
                 kind = list(SURVEY_KINDS.values())[category[first]]
                 fleet = ""
-                stock = structure.stocks.names[stock_or_fleet[first]]
-                lengths = np.ones(len(structure.lengths), dtype=bool)
+                stock = dimensions.stocks.names[stock_or_fleet[first]]
+                lengths = np.ones(len(dimensions.lengths), dtype=bool)
                 if not self.values["enters"][stock_or_fleet[first], area[first]]:
                     table.fault(
                         first, f"{name} is in an area that {stock} fish never enter. Correct Area or Stock"
                     )
             else:
                 kind = schema.CATCH_RATE
-                fleet = structure.fleets.names[stock_or_fleet[first]]
+                fleet = dimensions.fleets.names[stock_or_fleet[first]]
                 stock = ""
                 lengths = self._covered_lengths(
                     table, first, category[first], stock_or_fleet[first], findings
@@ -190,8 +190,8 @@ class _SeriesReader:
                     name=name,
                     kind=kind,
                     unit=self.units.of(name, findings),
-                    subyear=structure.subyears.names[subyear[first]],
-                    area=structure.areas.names[area[first]],
+                    subyear=dimensions.subyears.names[subyear[first]],
+                    area=dimensions.areas.names[area[first]],
                     fleet=fleet,
                     stock=stock,
                     lengths=lengths,
@@ -228,11 +228,11 @@ class _SeriesReader:
 
     def _stated_lengths(self, category: float) -> np.ndarray:
         """The classes of a row of `CPUE_Vuln`: all for category 0, and none for an unknown one."""
-        classes = np.arange(len(self.structure.lengths))
+        classes = np.arange(len(self.dimensions.lengths))
         if category > 0:
             table = self.sources.table("CPUE_Vuln", "Min_len_class", "Max_len_class")
-            lowest = table.positions("Min_len_class", self.structure.lengths)
-            highest = table.positions("Max_len_class", self.structure.lengths)
+            lowest = table.positions("Min_len_class", self.dimensions.lengths)
+            highest = table.positions("Max_len_class", self.dimensions.lengths)
             # ICCAT's sheet has no such column, and means the rows in their order.
             number = table.integers("Len_cat", 1, 999) if table.has("Len_cat") else np.arange(len(table)) + 1
             table.finish(number)

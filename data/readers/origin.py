@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from data.errors import Findings, InputError
-from data.fishery import within_catch_years
 from data.limits import EARLIEST_YEAR
-from data.sources import ORIGIN_FILE_COLUMNS, Sources
-from data.structure import Structure
+from data.readers.dimensions import Dimensions
+from data.readers.fishery import within_catch_years
+from data.readers.sources import ORIGIN_FILE_COLUMNS, Sources
 from data.table import Table
 
 SHEET_COLUMNS = ["Year", "Age_class", "Area", "Season", "Method", "Prob_Stock_1", "N", "SE"]
@@ -21,24 +21,24 @@ ASSIGNMENT_FIELDS = {"method": str, "year": int, "subyear": str, "area": str, "a
 }
 
 
-def _ages_of_class(structure: Structure, age_class: np.ndarray) -> np.ndarray:
-    return (age_class[:, None] == structure.class_of_age) | (age_class[:, None] < 0)
+def _ages_of_class(dimensions: Dimensions, age_class: np.ndarray) -> np.ndarray:
+    return (age_class[:, None] == dimensions.class_of_age) | (age_class[:, None] < 0)
 
 
 def read_origin_counts(
-    sources: Sources, structure: Structure, values: dict[str, Any], findings: Findings
+    sources: Sources, dimensions: Dimensions, values: dict[str, Any], findings: Findings
 ) -> dict[str, Any]:
-    samples, counts = np.zeros((0, 5), dtype=int), np.zeros((0, len(structure.stocks)))
+    samples, counts = np.zeros((0, 5), dtype=int), np.zeros((0, len(dimensions.stocks)))
     if "SOO_Counts" in sources:
         table = sources.table("SOO_Counts", "Year", "Season", "Area", "Stock", "N")
         sample = [
             year := table.years(),
-            table.positions("Season", structure.subyears),
-            area := table.positions("Area", structure.areas),
-            table.positions("Fleet", structure.fleets, optional=True),
-            table.positions("Age_class", structure.age_classes, optional=True),
+            table.positions("Season", dimensions.subyears),
+            area := table.positions("Area", dimensions.areas),
+            table.positions("Fleet", dimensions.fleets, optional=True),
+            table.positions("Age_class", dimensions.age_classes, optional=True),
         ]
-        stock, fish = table.positions("Stock", structure.stocks), table.numbers("N")
+        stock, fish = table.positions("Stock", dimensions.stocks), table.numbers("N")
         table.finish(*sample, stock)
         table.refuse(
             (fish > 0) & ~values["enters"][stock, area],
@@ -47,23 +47,23 @@ def read_origin_counts(
         table.finish()
         rows = within_catch_years(table, year, values["year"], findings) & (fish > 0)
         samples, sample_of_row = np.unique(np.column_stack(sample)[rows], axis=0, return_inverse=True)
-        counts = np.zeros((len(samples), len(structure.stocks)))
+        counts = np.zeros((len(samples), len(dimensions.stocks)))
         counts[sample_of_row, stock[rows]] = fish[rows]
     return {
         "count_year": samples[:, 0],
-        "count_subyear": structure.subyears.at(samples[:, 1]),
-        "count_area": structure.areas.at(samples[:, 2]),
-        "count_fleet": structure.fleets.at(samples[:, 3]),
-        "count_ages": _ages_of_class(structure, samples[:, 4]),
+        "count_subyear": dimensions.subyears.at(samples[:, 1]),
+        "count_area": dimensions.areas.at(samples[:, 2]),
+        "count_fleet": dimensions.fleets.at(samples[:, 3]),
+        "count_ages": _ages_of_class(dimensions, samples[:, 4]),
         "origin_count": counts,
     }
 
 
 def read_origin_assignments(
-    sources: Sources, structure: Structure, years: np.ndarray, findings: Findings
+    sources: Sources, dimensions: Dimensions, years: np.ndarray, findings: Findings
 ) -> dict[str, Any]:
     read = [
-        _from_file(Table(grid, ORIGIN_FILE_COLUMNS), method, structure)
+        _from_file(Table(grid, ORIGIN_FILE_COLUMNS), method, dimensions)
         for method, grid in sources.origin_files.items()
     ]
     if "SOO" in sources and read:
@@ -71,7 +71,7 @@ def read_origin_assignments(
             f"Origin comes from {' and '.join(table.name for table, _ in read)}, in place of SOO."
         )
     elif "SOO" in sources:
-        read = [_from_sheet(sources.table("SOO", *SHEET_COLUMNS), structure)]
+        read = [_from_sheet(sources.table("SOO", *SHEET_COLUMNS), dimensions)]
     rows = []
     for table, columns in read:
         inside = within_catch_years(table, columns["year"], years, findings)
@@ -85,7 +85,7 @@ def read_origin_assignments(
         f"assignment_{name}": np.array([row[position] for row in rows], dtype=kind)
         for position, (name, kind) in enumerate(ASSIGNMENT_FIELDS.items())
     }
-    variables["assignment_ages"] = variables["assignment_ages"].reshape(len(rows), len(structure.ages))
+    variables["assignment_ages"] = variables["assignment_ages"].reshape(len(rows), len(dimensions.ages))
     return variables
 
 
@@ -97,12 +97,12 @@ def _probabilities(table: Table, column: str) -> np.ndarray:
     return probability
 
 
-def _from_file(table: Table, method: str, structure: Structure) -> tuple[Table, dict[str, Any]]:
-    west = structure.stocks.position("West")
+def _from_file(table: Table, method: str, dimensions: Dimensions) -> tuple[Table, dict[str, Any]]:
+    west = dimensions.stocks.position("West")
     if west is None:
         raise InputError(f"{table.place}: gives Prob_West, but no stock is named West. Use the table SOO.")
-    ages = np.zeros((len(table), len(structure.ages)), dtype=bool)
-    numbers = np.array(structure.ages.numbers)
+    ages = np.zeros((len(table), len(dimensions.ages)), dtype=bool)
+    numbers = np.array(dimensions.ages.numbers)
     for row, cell in enumerate(table.texts("fAGE")):
         if span := re.fullmatch(r"'?\s*(\d{1,3})\s*(?:-\s*(\d{1,3})|(\+))?", cell):
             ages[row] = (numbers >= int(span[1])) & (
@@ -115,39 +115,41 @@ def _from_file(table: Table, method: str, structure: Structure) -> tuple[Table, 
             )
     columns: dict[str, Any] = {
         "year": table.years("fYear"),
-        "subyear": structure.subyears.at(table.positions("Quarter", structure.subyears)),
-        "area": structure.areas.at(table.positions("Region", structure.areas)),
+        "subyear": dimensions.subyears.at(table.positions("Quarter", dimensions.subyears)),
+        "area": dimensions.areas.at(table.positions("Region", dimensions.areas)),
         "fish": table.numbers("N", positive=True),
     }
     probability, error = _probabilities(table, "Prob_West"), table.numbers("SE")
     table.finish(columns["year"], columns["subyear"], columns["area"], map(bytes, ages))
     columns |= {
         "method": method,
-        "stock": structure.stocks.names[west],
+        "stock": dimensions.stocks.names[west],
         "ages": ages,
         "probability": probability,
     }
     return table, columns | {"logit_error": error / (probability * (1 - probability))}
 
 
-def _from_sheet(table: Table, structure: Structure) -> tuple[Table, dict[str, Any]]:
+def _from_sheet(table: Table, dimensions: Dimensions) -> tuple[Table, dict[str, Any]]:
     if len(table) and (table.numbers("Year") < EARLIEST_YEAR).all():
         raise InputError(
             f"{table.place}: Year is {table.texts('Year')[0]}, so this is ICCAT's placeholder, and the "
             "origin data are missing. Put the Isotope_mixing_* and Genetic_mixing_* CSV files in a folder "
             "with the workbook, and give that folder as the data."
         )
-    if not structure.stocks.numbers:
+    if not dimensions.stocks.numbers:
         raise InputError(
             f"{table.place}: Prob_Stock_1 needs the order of stocks. Add Stock_names to Meta_Data."
         )
     columns: dict[str, Any] = {
         "method": np.array(table.names("Method")),
         "year": table.years(),
-        "subyear": structure.subyears.at(table.positions("Season", structure.subyears)),
-        "area": structure.areas.at(table.positions("Area", structure.areas)),
-        "ages": _ages_of_class(structure, table.positions("Age_class", structure.age_classes, optional=True)),
-        "stock": structure.stocks.names[0],
+        "subyear": dimensions.subyears.at(table.positions("Season", dimensions.subyears)),
+        "area": dimensions.areas.at(table.positions("Area", dimensions.areas)),
+        "ages": _ages_of_class(
+            dimensions, table.positions("Age_class", dimensions.age_classes, optional=True)
+        ),
+        "stock": dimensions.stocks.names[0],
         "fish": table.numbers("N", positive=True),
         "probability": _probabilities(table, "Prob_Stock_1"),
         "logit_error": table.numbers("SE"),

@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from data.sources import Sources
-from data.structure import HIGHEST_NUMBER, Structure
+from data.readers.dimensions import HIGHEST_NUMBER, Dimensions
+from data.readers.sources import Sources
 
 LENGTH_RANGE = ["Min_len_class", "Max_len_class"]
 
 
-def read_seasonal_priors(sources: Sources, structure: Structure, values: dict[str, Any]) -> dict[str, Any]:
+def read_seasonal_priors(sources: Sources, dimensions: Dimensions, values: dict[str, Any]) -> dict[str, Any]:
     """ICCAT's sheet names no stock, so without a column Stock it is the one that spawns in the area."""
     if "Seasonal_Prior" not in sources:
         return {}
     table = sources.table("Seasonal_Prior", "Season", "Area", "Ino", "Index", "CV", *LENGTH_RANGE)
-    subyear, area = table.positions("Season", structure.subyears), table.positions("Area", structure.areas)
+    subyear, area = table.positions("Season", dimensions.subyears), table.positions("Area", dimensions.areas)
     number = table.integers("Ino", 1, HIGHEST_NUMBER)
     share, cv = table.numbers("Index", positive=True), table.numbers("CV", positive=True)
-    lowest, highest = (table.positions(end, structure.lengths) for end in LENGTH_RANGE)
-    stock = table.positions("Stock", structure.stocks, optional=True)
+    lowest, highest = (table.positions(end, dimensions.lengths) for end in LENGTH_RANGE)
+    stock = table.positions("Stock", dimensions.stocks, optional=True)
     table.refuse(share > 1, "Index is above 1. Give a fraction")
     table.finish(number, subyear, area)
 
@@ -32,12 +32,12 @@ def read_seasonal_priors(sources: Sources, structure: Structure, values: dict[st
     table.refuse(~values["enters"][stock, area], "is in an area that its stock never enters. Correct it")
     table.refuse(lowest > highest, "has Min_len_class above Max_len_class. Swap them")
     table.finish()
-    classes = np.arange(len(structure.lengths))
+    classes = np.arange(len(dimensions.lengths))
     columns = {
         "set": number,
-        "stock": structure.stocks.at(stock),
-        "subyear": structure.subyears.at(subyear),
-        "area": structure.areas.at(area),
+        "stock": dimensions.stocks.at(stock),
+        "subyear": dimensions.subyears.at(subyear),
+        "area": dimensions.areas.at(area),
         "lengths": (classes >= lowest[:, None]) & (classes <= highest[:, None]),
         "share": share,
         "cv": cv,

@@ -5,23 +5,23 @@ from typing import Any
 import numpy as np
 
 from data.errors import Findings, InputError
-from data.fishery import within_catch_years
-from data.sources import TAG_FILE_COLUMNS, Sources
-from data.structure import Structure
+from data.readers.dimensions import Dimensions
+from data.readers.fishery import within_catch_years
+from data.readers.sources import TAG_FILE_COLUMNS, Sources
 from data.table import Table, key
 
 SHEET_COLUMNS = ["Stock", "Age_class", "Season", "From_Area", "To_Area", "Number"]
 LONGEST_GAP = 10  # years between two positions of a track
 
 
-def read_tags(sources: Sources, structure: Structure, enters: np.ndarray, findings: Findings) -> np.ndarray:
+def read_tags(sources: Sources, dimensions: Dimensions, enters: np.ndarray, findings: Findings) -> np.ndarray:
     """(stock, age class, subyear entered, area, area entered)."""
     dimensions = [
-        structure.stocks,
-        structure.age_classes,
-        structure.subyears,
-        structure.areas,
-        structure.areas,
+        dimensions.stocks,
+        dimensions.age_classes,
+        dimensions.subyears,
+        dimensions.areas,
+        dimensions.areas,
     ]
     tags = np.zeros([len(dimension) for dimension in dimensions])
     if sources.tag_file is not None:
@@ -60,20 +60,20 @@ def read_tags(sources: Sources, structure: Structure, enters: np.ndarray, findin
 
 
 def read_tracks(
-    sources: Sources, structure: Structure, values: dict[str, Any], findings: Findings
+    sources: Sources, dimensions: Dimensions, values: dict[str, Any], findings: Findings
 ) -> dict[str, Any]:
     """A row for each position of a tag. A blank Stock means that the fish's origin is unknown."""
     if "Tag_Tracks" not in sources:
         return {}
     table = sources.table("Tag_Tracks", "Tag", "Stock", "Year", "Season", "Area")
-    if len(structure.age_classes) > 1 and not table.has("Age_class"):
+    if len(dimensions.age_classes) > 1 and not table.has("Age_class"):
         raise InputError(f"{table.place}: no column Age_class, which data with Age_classes need. Add it.")
     tag, year = np.array([key(name) for name in table.names("Tag")], dtype=str), table.years()
-    subyear, area = table.positions("Season", structure.subyears), table.positions("Area", structure.areas)
-    stock = table.positions("Stock", structure.stocks, optional=True)
+    subyear, area = table.positions("Season", dimensions.subyears), table.positions("Area", dimensions.areas)
+    stock = table.positions("Stock", dimensions.stocks, optional=True)
     age_class = np.zeros(len(table), dtype=int)
     if table.has("Age_class"):
-        age_class = table.positions("Age_class", structure.age_classes)
+        age_class = table.positions("Age_class", dimensions.age_classes)
     table.finish(tag, year, subyear)
 
     order = np.lexsort([subyear, year, tag])
@@ -97,10 +97,10 @@ def read_tracks(
     order = order[within_catch_years(table, year, values["year"], findings)[order]]
     columns = {
         "tag": tag,
-        "stock": structure.stocks.at(stock),
+        "stock": dimensions.stocks.at(stock),
         "age_class": age_class,
         "year": year,
-        "subyear": structure.subyears.at(subyear),
-        "area": structure.areas.at(area),
+        "subyear": dimensions.subyears.at(subyear),
+        "area": dimensions.areas.at(area),
     }
     return {f"position_{name}": column[order] for name, column in columns.items()}
