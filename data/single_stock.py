@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from data.checks.abundance import check_series
+from data.checks.catches import check_catches
+from data.checks.samples import check_counts
 from data.errors import Findings, InputError
 from data.files import Grid, grids_in
 from data.limits import MEMBERS
@@ -57,7 +60,9 @@ def read_single_stock(path: Path, edition: str) -> xr.Dataset:
     fleets = _labels(table, "fleet")
     year, fleet, tonnes = table.years("year"), table.positions("fleet", fleets), table.numbers("tonnes")
     table.finish(year, fleet)
-    years = catch_years(table, year, tonnes, findings)
+    years = catch_years(table, year, tonnes)
+    no_regions = np.full(len(table), "")
+    findings.notices += check_catches(table, year, tonnes, no_regions, {"fleet": fleets.at(fleet)})
     catch = np.zeros((len(years), len(fleets)))
     catch[year - years[0], fleet] = tonnes
     if absent := len(years) * len(fleets) - len(table):
@@ -110,6 +115,7 @@ def read_composition(
     classes = np.arange(1, size.max(initial=0) + 1) if kind == "ages" else np.unique(size)
     if not 2 <= len(classes) <= MOST_CLASSES or not fish.any():
         raise InputError(f"{table.place}: has {len(classes)} classes. Give fish in 2 to {MOST_CLASSES}.")
+    findings.notices += check_counts(table, "fish", fish, fleet)
     if kind == "lengths" and np.ptp(np.diff(classes)) > 1e-9:
         findings.notices.append(
             f"{table.name}: the length classes differ in width, each running up to the next that is listed. "
@@ -158,6 +164,9 @@ def _indices(table: Table, fleets: Labels, years: np.ndarray, findings: Findings
     for row in first[np.bincount(series[inside], minlength=len(names)) < 2]:
         table.fault(row, "starts an index with under two values in the catch years. Add some, or remove it")
     table.finish()
+    for position, name in enumerate(names.names):
+        rows = np.flatnonzero(inside & (series == position))
+        findings.notices += check_series(table, name, rows, year, value, log_sd)
     index, spread = np.full((2, len(years), len(names)), np.nan)
     cells = (year - years[0])[inside], series[inside]
     index[cells], spread[cells] = value[inside], log_sd[inside]

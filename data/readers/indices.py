@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from data import iccat, limits, schema
+from data.checks.abundance import check_series
 from data.errors import Findings, InputError
 from data.readers.dimensions import Dimensions
 from data.readers.index_units import IndexUnits, read_index_units
@@ -168,6 +169,7 @@ class _SeriesReader:
             if (rows & (year <= years[-1])).sum() < 2:
                 findings.notices.append(f"{name} has under two values in the catch years, and is not used.")
                 continue
+            findings.notices += check_series(table, name, np.flatnonzero(rows), year, value, cv)
 
             if is_survey:
                 kind = list(SURVEY_KINDS.values())[category[first]]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from data import schema
-from data.errors import InputError, suggest
+from data.errors import ATTENTION, InputError, suggest
 from data.table import key
 
 Values = dict[str, Any]
@@ -66,7 +66,9 @@ def keep_records(values: Values, records: str, kept: np.ndarray) -> int:
 
 def withdraw_notices(values: Values, start: str) -> None:
     """Remove the reader's notices that begin so, as a setting has made them untrue."""
-    values["notices"] = [notice for notice in values["notices"] if not notice.startswith(start)]
+    values["notices"] = [
+        notice for notice in values["notices"] if not notice.removeprefix(ATTENTION).startswith(start)
+    ]
 
 
 def drop_merged_priors(values: Values, dimension: str, groups: Mapping[str, list[int]]) -> list[str]:

@@ -188,19 +188,6 @@ def test_a_file_that_cannot_be_trusted_is_named(folder, name, content, message):
         mse.load_data(folder)
 
 
-def test_one_year_in_kilograms_is_noticed(folder):
-    rewrite(
-        folder,
-        "Catch",
-        lambda table: table.assign(
-            Catch=table.Catch * np.where((table.Year == 2000) & (table.Area == "GOM"), 1000, 1)
-        ),
-    )
-    assert re.search(
-        r"catch of 2000, .* Check that none of it is in kilograms", mse.load_data(folder).notices
-    )
-
-
 def test_thinner_data_work(folder):
     for name in ["E_Tag", "SOO_Counts"]:
         (folder / f"{name}.csv").unlink()

@@ -134,11 +134,11 @@ def test_three_stocks_are_seen_only_as_their_groups(example):
     year, subyear, area = (axis[sample] for axis in schema.strata(data, "count"))
     caught = (numbers[year, subyear, :, area] * history.selectivity_at_age[subyear, 2]).sum(axis=-1)
     np.testing.assert_allclose(
-        predicted.origin_share[sample], np.array([caught[:2].sum(), caught[2]]) / caught.sum()
+        predicted["origin_counts"][sample], np.array([caught[:2].sum(), caught[2]]) / caught.sum()
     )
     in_west_med = numbers[:, 1, :2, 6].sum(axis=(0, -1))  # in Q2, before the move into Q3
     np.testing.assert_allclose(
-        predicted.tag_movement[0, 0, 2, 6],
+        predicted["tag_moves"][0, 0, 2, 6],
         np.average(movement[:2, 0, 2, 6], axis=0, weights=in_west_med),
         atol=1e-12,
     )
@@ -169,7 +169,7 @@ def test_three_tac_regions(example):
     scenario = specification_of(example, f"management = {{ regions = 'three', {limits} }}").scenario
     assert scenario.regions == ["Central", "East", "West"]
     assert scenario.limits.cap.tolist() == [2000, 40_000, 6000]
-    assert scenario.interim_tac[0] == pytest.approx(example.catch.sel(year=2015, area="C.ATL").sum().item())
+    assert scenario.tac_in_force[0] == pytest.approx(example.catch.sel(year=2015, area="C.ATL").sum().item())
 
 
 def test_a_third_region_has_its_own_tac_and_catch(outcome):
