@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from data.biology import read_biology
 from data.checks.life_history import check_length_classes
 from data.errors import Findings
+from data.readers.biology import read_biology
 from data.readers.dimensions import Dimensions, read_dimensions, read_metadata
 from data.readers.fishery import read_catch, read_lengths, read_master_catch_rates, stand_in_catch
 from data.readers.indices import read_indices

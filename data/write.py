@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from data import schema
-from data.biology import KILOGRAMS_PER_TONNE
 from data.readers.indices import SURVEY_KINDS
+from data.schema import KILOGRAMS_PER_TONNE
 
 STRATUM = {"year": "Year", "subyear": "Season", "area": "Area", "fleet": "Fleet"}
 TAG_CELL = {

@@ -1,5 +1,6 @@
 """A last year that is only partly reported is put before the user."""
 
+import csv
 import shutil
 
 import pandas as pd
@@ -72,7 +73,8 @@ def test_iccats_last_year_without_its_largest_fleet(tmp_path):
     for file in shared("iccat-2026").glob("*.csv"):
         shutil.copyfile(file, tmp_path / file.name)
     for grid in read_workbook(next(shared("iccat-2026").glob("*.xlsx"))):
-        pd.DataFrame(grid.rows).to_csv(tmp_path / f"{grid.name}.csv", header=False, index=False)
+        with (tmp_path / f"{grid.name}.csv").open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows(grid.rows)
     rewrite(tmp_path, "Catch", lambda table: table.query("not (Year == 2024 and Fleet == 7)"))
     [notice] = partly_reported(read_observations(tmp_path))
     assert "The East catch is 15,481 t, after 39,535 t in 2023" in notice

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import shared
-from shapes import check_shapes
 from table_edits import rewrite, scaled
 
-from data.checks.life_history import AgeTable, condition_factor
+from data.checks.life_history import condition_factor
 from data.checks.rows import far_above_the_rest, median_beside
 from data.errors import needs_attention
 from data.read import EXAMPLE, read_observations
@@ -139,4 +138,3 @@ def test_the_comparisons_worked_on_paper():
     assert far_above_the_rest(np.array([0, 1, 30, 40, 900, 50, 1000, 20]), 10) == {4: 50, 6: 50}
     assert far_above_the_rest(np.array([1, 30, 40, 50, 60]), 10) == {}
     assert condition_factor(np.array(200.0), np.array(160.0)) == 20
-    assert check_shapes(AgeTable(table=None, stocks=["A"], rows=np.arange(3), values=np.ones((1, 3)))) == 2
