@@ -7,132 +7,221 @@ import xarray as xr
 
 from data import schema
 from om.estimation.fit import CATCH_TOLERANCE
-from om.estimation.fitted import Variables, residual_sd, with_variables, with_verdict
+from om.estimation.fitted import with_variables, with_verdict
 from om.estimation.optimiser import Z_95
 from om.estimation.parameters import parameter_names, unflatten
-from om.single_stock.model import RECENT_YEARS, AssessmentRun, relative_recruitment
-from om.single_stock.problem import build_problem
-from om.single_stock.search import SAME_OPTIMUM, search
+from om.estimation.renewal import interval_log_sd, kept_optimum
+from om.observations.interface import Variables
+from om.observations.residuals import residual_sd
+from om.single_stock.model import relative_recruitment
+from om.single_stock.objective import AssessmentRun, objective_and_gradient
+from om.single_stock.problem import AssessmentProblem, build_problem
+from om.single_stock.search import SAME_OPTIMUM, Solution, search, solution_at
 from om.single_stock.settings import Assessment
 
 MOST_AT_START = 1.5  # times Ksp; more is remarked on
+CURVE_POINTS = 60
+OTHER_OPTIMUM = "starts ended at another optimum"
 
 
 def assess(tables: xr.Dataset, settings: Assessment, *, profile: bool = True) -> xr.Dataset:
-    """The tables with the model fitted to them. `settings` must be complete."""
-    problem, classes, notices = build_problem(tables, settings)
+    """Fit a single-stock model.
+
+    Args:
+        tables: The single-stock data.
+        settings: The complete model, as `completed` gives it.
+        profile: Whether to profile the recent spawning biomass.
+
+    Returns:
+        The tables with the model fitted to them. The attributes `converged` and `failure` give the verdict.
+
+    Raises:
+        InputError: If the model cannot be fitted to these tables.
+    """
+    problem, _, _ = build_problem(tables, settings)
     optima, profiled = search(problem, settings.starts, profile)
-    best, run = optima[0]
-    parameters = unflatten(best.estimate, problem.prior_mean)
-    ksp, recent, margin = (
-        float(np.exp(parameters.log_ksp[0])),
-        run.ssb[-RECENT_YEARS:].mean(),
-        np.exp(Z_95 * best.derived_sd),
-    )
-    index_residual = np.where(problem.indices.present, problem.indices.log_value - run.log_index, np.nan)
-    index_sd, sd_notices = residual_sd(index_residual, run.index_variance, schema.labels(tables, "series"))
-    samples, grid = problem.compositions, np.linspace(0, 1.05 * max(ksp, run.ssb.max()), 60)
-
-    def by_year(values: np.ndarray) -> np.ndarray:
-        """(year, fleet, class), with a value only in the classes that were fitted."""
-        spread = np.full((*problem.catch.shape, len(classes)), np.nan)
-        spread[samples.year, samples.fleet] = np.where(
-            (samples.group[..., None] == np.arange(len(classes))).any(axis=1), values, np.nan
-        )
-        return spread
-
-    blocks, peak = problem.gears.block, run.selectivity.max(axis=1, keepdims=True)
+    best = optima[0]
     variables: Variables = {
-        "ssb": ("year", "t", run.ssb),
-        "ssb_lower": ("year", "t", run.ssb / margin[:-1]),
-        "ssb_upper": ("year", "t", run.ssb * margin[:-1]),
-        "recruitment": ("year", "fish", run.years.numbers[:, 0]),
-        "recruitment_deviation": ("year", "1", np.append(np.nan, run.deviation)),
-        "numbers": ("year model_age", "fish", run.years.numbers),
-        "survivors": ("model_age", "fish", run.survivors),
-        "f_at_age": ("year model_age", "1/year", run.years.fishing_mortality),
-        "natural_mortality": ("model_age", "1/year", run.natural_mortality),
-        "selectivity": ("year fleet size_class", "1", (run.selectivity / peak)[blocks]),
-        "selectivity_at_age": ("year fleet model_age", "1", (run.at_age / peak)[blocks]),
-        "selectivity_scale": ("year fleet", "1", peak[blocks, 0]),
-        "predicted_catch": ("year fleet", "t", run.years.catch),
-        "predicted_index": ("year series", "1", np.exp(run.log_index)),
-        "catchability": ("series", "1", np.exp(run.log_catchability)),
-        "index_cv": ("year series", "1", np.sqrt(np.expm1(tables["index_log_sd"].values ** 2))),
-        "index_residual": ("year series", "1", index_residual),
-        "index_residual_sd": ("series", "1", index_sd),
-        "observed_proportion": ("year fleet size_class", "1", by_year(samples.proportion)),
-        "predicted_proportion": ("year fleet size_class", "1", by_year(run.proportion)),
-        "composition_residual": ("year fleet size_class", "1", by_year(run.residual)),
-        "curve_ssb": ("curve_point", "t", grid),
-        "curve_recruitment": (
-            "curve_point",
-            "fish",
-            run.unfished_recruitment * np.asarray(relative_recruitment(parameters, problem, grid / ksp)),
-        ),
-        "negative_log_likelihood": ("component", "1", [run.parts[name] for name in _sources(run)]),
-        "estimate": ("parameter", "1", best.estimate),
-        "gradient": ("parameter", "1", best.gradient),
-        "hessian": ("parameter other_parameter", "1", best.hessian),
         "start_objective": ("start", "1", [one.optimum.objective for one in optima]),
         "start_converged": ("start", "1", [not one.optimum.faults for one in optima]),
-        "start_recent_ssb": (
-            "start",
-            "t",
-            [one.recent_ssb for one in optima],
-        ),
+        "start_recent_ssb": ("start", "t", [one.recent_ssb for one in optima]),
     }
-    total = problem.catch.sum(axis=1)
-    catch_error = float(np.max(np.abs(run.years.catch.sum(axis=1) - total) / np.where(total > 0, total, 1)))
-    faults = best.faults + [f"some year's catch is missed by {catch_error:.1%}"] * (
-        not catch_error <= CATCH_TOLERANCE
-    )
+    faults = []
     if profiled:
-        change = [
-            [
-                np.nan if one.optimum.faults else one.run.parts[name] - run.parts[name]
-                for name in _sources(run)
-            ]
-            for one in profiled
-        ]
-        variables["profile_ssb"] = "profile_point", "t", [one.recent_ssb for one in profiled]
-        variables["profile_change"] = "profile_point component", "1", change
-        if (gain := best.objective - np.nanmin([one.free_objective for one in profiled])) > SAME_OPTIMUM:
+        variables |= _profile_variables(best, profiled)
+        gain = best.optimum.objective - np.nanmin([point.free_objective for point in profiled])
+        if gain > SAME_OPTIMUM:
             faults.append(f"the profile found an objective lower by {gain:.2f}; raise assessment.starts")
-    if worse := [gap for one in optima if (gap := one.free_objective - best.objective) > SAME_OPTIMUM]:
+    notices = []
+    gaps = [one.free_objective - best.optimum.objective for one in optima]
+    if worse := [gap for gap in gaps if gap > SAME_OPTIMUM]:
         notices.append(
-            f"{len(worse)} of {len(optima)} starts ended at another optimum, the nearest of them worse "
-            f"by {worse[0]:.2f}."
+            f"{len(worse)} of {len(optima)} {OTHER_OPTIMUM}, the nearest of them worse by {worse[0]:.2f}."
         )
-    if run.ssb[0] > MOST_AT_START * ksp:
-        notices.append(
-            f"The first year's spawning biomass is {run.ssb[0] / ksp:.1f} times the unfished level, so do "
-            "not trust the early years."
-        )
+    return with_variables(_described(tables, settings, best, faults, notices), variables)
+
+
+def renew_assessment(tables: xr.Dataset, settings: Assessment, stored: xr.Dataset) -> xr.Dataset:
+    """What `assess` gives, less its starts and profile, from a stored estimate in place of a search.
+
+    Args:
+        tables: The single-stock data.
+        settings: The complete model.
+        stored: An assessment or operating model with the same data and settings.
+
+    Returns:
+        The tables with the model fitted to them.
+
+    Raises:
+        OutdatedFit: If the stored estimate is no longer the optimum.
+    """
+    problem, _, _ = build_problem(tables, settings)
+    ssb = np.append(stored["ssb"].values, stored.attrs["recent_ssb"])
+    upper = np.append(stored["ssb_upper"].values, stored.attrs["recent_ssb_upper"])
+    optimum = kept_optimum(
+        stored,
+        lambda vector: objective_and_gradient(vector, problem=problem),
+        parameter_names(problem.prior_mean),
+        interval_log_sd(ssb, upper),
+    )
+    # What the search found is still true of this estimate.
+    notices = [line for line in stored.attrs["notices"].splitlines() if OTHER_OPTIMUM in line]
+    return _described(tables, settings, solution_at(problem, optimum), [], notices)
+
+
+def _described(
+    tables: xr.Dataset,
+    settings: Assessment,
+    best: Solution,
+    search_faults: list[str],
+    search_notices: list[str],
+) -> xr.Dataset:
+    problem, classes, problem_notices = build_problem(tables, settings)
+    optimum, run = best
+    history = run.history
+    parameters = unflatten(optimum.estimate, problem.prior_mean)
+    ksp = float(np.exp(parameters.log_ksp[0]))
+    # Intervals are symmetric in the log. The last of these factors is for the recent mean.
+    margin = np.exp(Z_95 * optimum.derived_sd)
+    index_residual = np.where(problem.indices.present, problem.indices.log_value - run.log_index, np.nan)
+    index_sd, sd_notices = residual_sd(index_residual, run.index_variance, schema.labels(tables, "series"))
+    curve_ssb = np.linspace(0, 1.05 * max(ksp, history.ssb.max()), CURVE_POINTS)
+    curve = history.unfished_recruitment * relative_recruitment(parameters, problem, curve_ssb / ksp)
+    components = _reported_components(run)
+
+    variables: Variables = {
+        "ssb": ("year", "t", history.ssb),
+        "ssb_lower": ("year", "t", history.ssb / margin[:-1]),
+        "ssb_upper": ("year", "t", history.ssb * margin[:-1]),
+        "recruitment": ("year", "fish", history.years.numbers[:, 0]),
+        "recruitment_deviation": ("year", "1", np.append(np.nan, history.recruitment_deviation)),
+        "numbers": ("year model_age", "fish", history.years.numbers),
+        "survivors": ("model_age", "fish", history.survivors),
+        "f_at_age": ("year model_age", "1/year", history.years.fishing_mortality),
+        "natural_mortality": ("model_age", "1/year", history.natural_mortality),
+        **_selectivity_variables(problem, run),
+        "predicted_catch": ("year fleet", "t", history.years.catch),
+        "predicted_index": ("year series", "1", np.exp(run.log_index)),
+        "catchability": ("series", "1", np.exp(run.log_catchability)),
+        "index_cv": ("year series", "1", index_cv(tables)),
+        "index_residual": ("year series", "1", index_residual),
+        "index_residual_sd": ("series", "1", index_sd),
+        **_composition_variables(problem, run),
+        "curve_ssb": ("curve_point", "t", curve_ssb),
+        "curve_recruitment": ("curve_point", "fish", np.asarray(curve)),
+        "negative_log_likelihood": ("component", "1", list(components.values())),
+        "estimate": ("parameter", "1", optimum.estimate),
+        "gradient": ("parameter", "1", optimum.gradient),
+        "hessian": ("parameter other_parameter", "1", optimum.hessian),
+    }
     coordinates = {
         "model_age": np.arange(1, settings.oldest_age + 1),
         "size_class": classes,
-        "component": _sources(run),
+        "component": list(components),
         "parameter": parameter_names(parameters),
     }
+
+    faults = optimum.faults
+    catch_error = _catch_error(problem, run)
+    if not catch_error <= CATCH_TOLERANCE:
+        faults.append(f"some year's catch is missed by {catch_error:.1%}")
+    notices = [*tables.attrs["notices"].splitlines(), *problem_notices, *search_notices]
+    if history.ssb[0] > MOST_AT_START * ksp:
+        notices.append(
+            f"The first year's spawning biomass is {history.ssb[0] / ksp:.1f} times the unfished level, so "
+            "do not trust this fit's scale. Its compositions may outweigh its indices: try a lower "
+            "assessment.composition_weight."
+        )
     attributes: dict[str, Any] = {
         "model": settings.model,
         "composition": settings.composition,
         "ksp": ksp,
-        "unfished_recruitment": float(run.unfished_recruitment),
-        "recent_ssb": recent,
-        "recent_ssb_lower": recent / margin[-1],
-        "recent_ssb_upper": recent * margin[-1],
-        "objective": best.objective,
-        "max_gradient": best.max_gradient,
-        "least_eigenvalue": best.least_eigenvalue,
+        "unfished_recruitment": float(history.unfished_recruitment),
+        "recent_ssb": best.recent_ssb,
+        "recent_ssb_lower": best.recent_ssb / margin[-1],
+        "recent_ssb_upper": best.recent_ssb * margin[-1],
+        "objective": optimum.objective,
+        "max_gradient": optimum.max_gradient,
+        "least_eigenvalue": optimum.least_eigenvalue,
         "max_catch_error": catch_error,
-        "notices": "\n".join([*tables.attrs["notices"].splitlines(), *notices, *sd_notices]),
+        "notices": "\n".join(notices + sd_notices),
     }
-    return with_verdict(
-        with_variables(tables, variables).assign_coords(coordinates).assign_attrs(attributes), faults
-    )
+    fit = with_variables(tables, variables).assign_coords(coordinates).assign_attrs(attributes)
+    return with_verdict(fit, faults + search_faults)
 
 
-def _sources(run: AssessmentRun) -> list[str]:
-    return [name for name in run.parts if name != "held_ssb"]
+def index_cv(tables: xr.Dataset) -> np.ndarray:
+    """(year, series): the CV of a lognormal index whose log has the deviation sd is sqrt(exp(sd^2) - 1)."""
+    return np.sqrt(np.expm1(tables["index_log_sd"].values ** 2))
+
+
+def _catch_error(problem: AssessmentProblem, run: AssessmentRun) -> float:
+    """The most by which any year's total is missed, as a fraction."""
+    observed = problem.catch.sum(axis=1)
+    taken = run.history.years.catch.sum(axis=1)
+    return float(np.max(np.abs(taken - observed) / np.where(observed > 0, observed, 1)))
+
+
+def _selectivity_variables(problem: AssessmentProblem, run: AssessmentRun) -> Variables:
+    """Scaled to a peak of exactly 1. Times `selectivity_scale`, they are as the model used them."""
+    selectivity, block = run.history.selectivity, problem.gears.block
+    peak = selectivity.by_class.max(axis=1, keepdims=True)
+    return {
+        "selectivity": ("year fleet size_class", "1", (selectivity.by_class / peak)[block]),
+        "selectivity_at_age": ("year fleet model_age", "1", (selectivity.at_age / peak)[block]),
+        "selectivity_scale": ("year fleet", "1", peak[block, 0]),
+    }
+
+
+def _composition_variables(problem: AssessmentProblem, run: AssessmentRun) -> Variables:
+    """They are NaN without a sample, and in a class that was pooled into another."""
+    samples = problem.compositions
+    classes = np.arange(len(problem.middle))
+    is_fitted = np.array([np.isin(classes, group) for group in samples.group])
+    by_sample = {
+        "observed_proportion": samples.proportion,
+        "predicted_proportion": run.proportion,
+        "composition_residual": run.composition_residual,
+    }
+    variables: Variables = {}
+    for name, values in by_sample.items():
+        by_year = np.full((*problem.catch.shape, len(classes)), np.nan)
+        by_year[samples.year, samples.fleet] = np.where(is_fitted, values, np.nan)
+        variables[name] = ("year fleet size_class", "1", by_year)
+    return variables
+
+
+def _profile_variables(best: Solution, profile: list[Solution]) -> Variables:
+    """The change in each component from the best fit. It is NaN at a point that did not converge."""
+    at_best = np.array(list(_reported_components(best.run).values()))
+    change = np.array([list(_reported_components(point.run).values()) for point in profile]) - at_best
+    change[[bool(point.optimum.faults) for point in profile]] = np.nan
+    return {
+        "profile_ssb": ("profile_point", "t", [point.recent_ssb for point in profile]),
+        "profile_change": ("profile_point component", "1", change),
+    }
+
+
+def _reported_components(run: AssessmentRun) -> dict[str, float]:
+    """All but the hold, which is a device of the profile."""
+    return {name: float(value) for name, value in run.components.items() if name != "held_ssb"}

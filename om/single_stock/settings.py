@@ -9,7 +9,12 @@ from pydantic import Field, StrictFloat, StrictInt
 from om.settings import Count, Fraction, NotNegative, Positive, Settings, Steepness, Whole
 
 ModelName = Literal[
-    "catch-at-length", "specification", "age-rising-mortality", "age-domed", "length-smoothed"
+    "catch-at-length",
+    "specification",
+    "specification-reweighted",
+    "age-rising-mortality",
+    "age-domed",
+    "length-smoothed",
 ]
 
 
@@ -48,7 +53,10 @@ class Assessment(Settings):
     maturity: Annotated[tuple[Fraction, ...], Field(min_length=1)] = (0, 0, 0, 0.5, 1)
     natural_mortality: Annotated[tuple[Positive, ...], Field(min_length=1)] = (
         0.49,
-        *[0.24] * 4,
+        0.24,
+        0.24,
+        0.24,
+        0.24,
         0.2,
         0.18,
         0.15,
@@ -72,27 +80,38 @@ class Assessment(Settings):
     fleets: dict[str, Fleet] = Field(default_factory=dict)
 
 
-def published(model: str) -> dict[str, Any]:
-    stated = tomllib.loads(Path(__file__).with_name("models.toml").read_text(encoding="utf-8"))[model]
-    return (published(stated.pop("like")) if "like" in stated else {}) | stated
+def preset(model: str) -> dict[str, Any]:
+    """Where the named model departs from the defaults of `Assessment`."""
+    models = tomllib.loads(Path(__file__).with_name("models.toml").read_text(encoding="utf-8"))
+    stated = models[model]
+    if "like" in stated:
+        return preset(stated.pop("like")) | stated
+    return stated
 
 
 def edition(model: str) -> str:
-    """The year of the paper whose tables a model goes with."""
-    return "2014" if model in {"catch-at-length", "specification"} else "2012"
+    """The year of the published tables that a model goes with."""
+    return "2014" if model in {"catch-at-length", "specification", "specification-reweighted"} else "2012"
 
 
 def completed(given: Assessment, fleets: list[str]) -> Assessment:
-    """The named model, with what `given` states on top. Of its fleets, those that the data have."""
-    preset, stated = published(given.model), given.model_dump(exclude_unset=True)
-    usual = {name: fleet for name, fleet in preset.pop("fleets").items() if name in fleets}
-    # Its classes are of the other kind.
-    if given.composition != preset.get("composition", "lengths") and "composition" in stated:
-        usual = {
-            name: {key: value for key, value in fleet.items() if key not in {"minus", "plus"}}
-            for name, fleet in usual.items()
-        }
-    own = stated.pop("fleets", {})
-    return Assessment.model_validate(
-        preset | stated | {"fleets": {name: usual.get(name, {}) | own.get(name, {}) for name in usual | own}}
-    )
+    """The named model, with what `given` states on top.
+
+    Args:
+        given: A study's table `assessment`.
+        fleets: Those of the data. The model's settings for any others are left out.
+
+    Returns:
+        The complete model.
+    """
+    model = preset(given.model)
+    stated = given.model_dump(exclude_unset=True)
+    fleet_settings = {name: fleet for name, fleet in model.pop("fleets").items() if name in fleets}
+    if "composition" in stated and given.composition != model.get("composition", "lengths"):
+        # The model's end classes are lengths where ages are wanted, or the reverse.
+        for fleet in fleet_settings.values():
+            fleet.pop("minus", None)
+            fleet.pop("plus", None)
+    for name, fleet in stated.pop("fleets", {}).items():
+        fleet_settings[name] = fleet_settings.get(name, {}) | fleet
+    return Assessment.model_validate(model | stated | {"fleets": fleet_settings})
