@@ -30,6 +30,7 @@ class Findings:
             self.problems.append(str(error))
 
     def stop_on_problems(self) -> None:
+        """Raises `InputError` with every problem so far, if there is one."""
         if self.problems:
             raise InputError("\n".join(dict.fromkeys(self.problems)))
 
@@ -45,5 +46,5 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     by_lower_case = {candidate.lower(): candidate for candidate in names}
     nearest = get_close_matches(name.lower(), by_lower_case, n=1)
     guess = f"Did you mean '{by_lower_case[nearest[0]]}'? " if nearest else ""
-    more = f" and {len(names) - MOST_LISTED} more" if names[MOST_LISTED:] else ""
+    more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
     return f"{guess}Use one of: {', '.join(names[:MOST_LISTED])}{more}."

@@ -2,7 +2,10 @@
 
 from data.table import key
 
-STOCK_ALIASES = {"eastern": "East", "ebft": "East", "east": "East"} | {
+STOCK_ALIASES = {
+    "eastern": "East",
+    "ebft": "East",
+    "east": "East",
     "western": "West",
     "wbft": "West",
     "west": "West",
@@ -32,4 +35,5 @@ LONGLINE, OTHER_GEAR = "LL", "Other"
 
 
 def gear(fleet: str, gears: list[str] = GEARS) -> str:
+    """The one of `gears` that starts a fleet's code, or else "Other"."""
     return next((code for code in gears if key(fleet).startswith(key(code))), OTHER_GEAR)

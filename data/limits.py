@@ -19,11 +19,24 @@ ARRAY_CELLS = 50_000_000  # years x seasons x areas x fleets x length classes
 
 
 def check(place: str, what: str, count: int, most: int, remedy: str) -> None:
+    """Refuse more than `most` of something.
+
+    Args:
+        place: the file or table.
+        what: the things counted, in the plural.
+        count: how many it has.
+        most: how many it may have.
+        remedy: what the user should do, with no full stop.
+
+    Raises:
+        InputError: if there are too many.
+    """
     if count > most:
         raise InputError(f"{place}: has {count:,} {what}, and the limit is {most:,}. {remedy}.")
 
 
 def check_members(place: str, kind: str, count: int) -> None:
+    """Raises `InputError` if a dimension of `MEMBERS` has too many."""
     check(
         place,
         f"members of the dimension {kind}",

@@ -47,7 +47,7 @@ def read_observations(path: Path) -> xr.Dataset:
         values["tags"] = read_tags(sources, dimensions, values["enters"], findings)
     if "spawning_area" in values:
         with findings.gather():
-            values |= read_seasonal_priors(sources, dimensions, values)
+            values |= read_seasonal_priors(sources, dimensions, values, findings)
     with findings.gather():
         values |= read_catch(sources, dimensions, values["region_of_area"], findings)
     if "catch" not in values:

@@ -47,7 +47,7 @@ VARIABLES: dict[str, tuple[str, type, str, str]] = {
     "tags": ("stock_group age_class subyear area to_area", float, "tags", "moves, by the subyear entered"),
     "position_tag": ("position", str, "1", "the tag whose track a position is on; each is in order of time"),
     "position_stock": ("position", str, "1", "the stock group of that fish, if known"),
-    "position_age_class": ("position", int, "1", "position of its age class"),
+    "position_age_class": ("position", int, "1", "position of its age class, and -1 if unknown"),
     "position_year": ("position", int, "year", "year of the position"),
     "position_subyear": ("position", str, "1", "its subyear"),
     "position_area": ("position", str, "1", "its area"),
@@ -82,10 +82,14 @@ LABELLED = [
 
 
 def assemble(values: Mapping[str, Any], *, simulated: bool, notices: list[str]) -> xr.Dataset:
-    """A data set from the variables of `VARIABLES` and the labels of their dimensions.
+    """Make a data set.
 
-    Kinds of data that are left out are empty, or NaN. Without groups, each stock is its own.
-    Without units, each series is in biomass.
+    Args:
+        values: the variables of `VARIABLES` and the labels of `LABELLED`, by name. Kinds of data that are
+            left out are empty, or NaN. Without groups, each stock is its own. Without units, each series
+            is in biomass.
+        simulated: whether every output must be marked as not for advice.
+        notices: what the user should know of these data.
     """
     own_groups = {"stock_group": values["stock"], "in_group": np.eye(len(values["stock"]))}
     given = {"master_fleet": np.array([], dtype=str), **own_groups, **values}
@@ -117,6 +121,7 @@ def series_in_numbers(dataset: xr.Dataset) -> np.ndarray:
 
 
 def labels(dataset: xr.Dataset, name: str) -> list[str]:
+    """The values of a coordinate or variable, as text."""
     return [str(label) for label in dataset.variables[name].values]
 
 
@@ -127,18 +132,22 @@ def positions(dataset: xr.Dataset, variable: str, dimension: str) -> np.ndarray:
 
 
 def strata(dataset: xr.Dataset, records: str) -> tuple[np.ndarray, ...]:
-    """The positions of the year, subyear and area of each record."""
+    """The positions of the year, subyear and area of each record, in one of the dimensions `RECORDS`."""
     year = dataset[f"{records}_year"].values - dataset["year"].values[0]
-    return year, *(positions(dataset, f"{records}_{name}", name) for name in ["subyear", "area"])
+    subyear = positions(dataset, f"{records}_subyear", "subyear")
+    area = positions(dataset, f"{records}_area", "area")
+    return year, subyear, area
 
 
 def stocks_of(dataset: xr.Dataset, variable: str) -> np.ndarray:
     """(record, stock): the stocks of the group that a variable names, and all for an empty label."""
-    members = np.vstack([dataset["in_group"].values, np.ones(dataset.sizes["stock"], dtype=bool)])
+    all_stocks = np.ones(dataset.sizes["stock"], dtype=bool)
+    members = np.vstack([dataset["in_group"].values, all_stocks])  # An empty label is at -1, the last row.
     return members[positions(dataset, variable, "stock_group")]
 
 
 def with_regions(dataset: xr.Dataset, region_of_area: list[str]) -> xr.Dataset:
+    """The data set with each area in the TAC region listed for it."""
     if region_of_area == labels(dataset, "region_of_area"):
         return dataset
     redrawn = dataset["region_of_area"].copy(data=np.array(region_of_area))
@@ -151,20 +160,35 @@ def region_areas(dataset: xr.Dataset) -> np.ndarray:
 
 
 def catch_by_region(dataset: xr.Dataset, variable: str = "catch") -> xr.DataArray:
-    """(year, region), in tonnes."""
+    """(year, region): the sum of a variable that has the dimensions of `catch`, in tonnes."""
     tonnes = dataset.variables[variable].values.sum(axis=(1, 3)) @ region_areas(dataset).T
     return xr.DataArray(tonnes, {name: dataset.variables[name].values for name in ["year", "region"]})
 
 
 def lengths_by_region(dataset: xr.Dataset, years: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
-    """Fish measured (year, length), NaN in a year with none, by the regions and fleets that have fished."""
+    """The length samples that a management procedure is shown.
+
+    Args:
+        dataset: the data.
+        years: those wanted, from the first catch year. They may end before or after the data.
+
+    Returns:
+        Fish measured (year, length), NaN in a year with none, for each region and fleet that has fished.
+    """
     areas = region_areas(dataset)
-    fish = np.einsum("ymrfl,gr->gfyl", dataset["lengths"].values, areas, optimize=True)
-    present = fish.any(axis=(2, 3)) | (areas @ dataset["catch"].values.sum(axis=(0, 1)) > 0)
-    fish = np.pad(fish, [(0, 0), (0, 0), (0, max(len(years) - fish.shape[2], 0)), (0, 0)])[:, :, : len(years)]
-    fish[~fish.any(axis=-1)] = np.nan
-    regions, fleets = labels(dataset, "region"), labels(dataset, "fleet")
-    return {(regions[region], fleets[fleet]): fish[region, fleet] for region, fleet in np.argwhere(present)}
+    measured = np.einsum("ymrfl,gr->gfyl", dataset["lengths"].values, areas, optimize=True)
+    has_catch = areas @ dataset["catch"].values.sum(axis=(0, 1)) > 0
+    has_fished = has_catch | measured.any(axis=(2, 3))
+    shared_years = min(len(years), dataset.sizes["year"])
+    regions = labels(dataset, "region")
+    fleets = labels(dataset, "fleet")
+    samples = {}
+    for region, fleet in np.argwhere(has_fished):
+        fish = np.zeros((len(years), dataset.sizes["length"]))
+        fish[:shared_years] = measured[region, fleet, :shared_years]
+        fish[~fish.any(axis=1)] = np.nan
+        samples[regions[region], fleets[fleet]] = fish
+    return samples
 
 
 def projected_series(dataset: xr.Dataset) -> list[str]:
@@ -187,6 +211,6 @@ def data_hash(observations: xr.Dataset) -> str:
     for name in sorted(names):
         values = observations[name].values
         digest.update(f"{name}{values.shape}".encode())
-        is_text = values.dtype.kind in "OUT"
+        is_text = values.dtype.kind in {"O", "U", "T"}  # NumPy's three ways to hold text
         digest.update(json.dumps(values.tolist()).encode() if is_text else values.astype("<f8").tobytes())
     return digest.hexdigest()

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data.errors import InputError, suggest
-from data.files import Grid
+from data.files import HEADER_LINES, Grid
 from data.limits import EARLIEST_YEAR, LATEST_YEAR
 from data.numbers import NUMBER, decimal_marks, plain_numbers, whole_number
 
@@ -31,24 +31,27 @@ def key(name: str) -> str:
 class Labels:
     """The members of a dimension, which a table may give by name or by number."""
 
-    kind: str
+    kind: str  # such as "area", for messages
     names: list[str]
-    numbers: list[int]
-    aliases: Mapping[str, str] = field(default_factory=dict)
+    numbers: list[int]  # of each member; empty if they have none
+    aliases: Mapping[str, str] = field(default_factory=dict)  # a member's name, by the key of another
 
     def __len__(self) -> int:
         return len(self.names)
 
     def position(self, cell: str) -> int | None:
-        if (number := whole_number(cell)) is None:
-            # Punctuation is not part of a name, but 1.2 must not pass for a member named 12.
-            loosely = self._by_key.get(key(self.aliases.get(key(cell), cell)))
-            return (
-                self.names.index(cell) if cell in self.names else None if NUMBER.fullmatch(cell) else loosely
-            )
-        # A name may itself be a number, such as an area's code, and then it comes first.
-        named = self._by_key.get(str(number)) if number >= 0 else None
-        return named if named is not None else self.numbers.index(number) if number in self.numbers else None
+        """Where the member that a cell names or numbers stands, or None if there is no such member."""
+        number = whole_number(cell)
+        if number is not None:
+            # A name may itself be a number, such as an area's code, and then it comes first.
+            if number >= 0 and str(number) in self._by_key:
+                return self._by_key[str(number)]
+            return self.numbers.index(number) if number in self.numbers else None
+        if cell in self.names:
+            return self.names.index(cell)
+        if NUMBER.fullmatch(cell):  # Punctuation is ignored, but 1.2 must not pass for a member named 12.
+            return None
+        return self._by_key.get(key(self.aliases.get(key(cell), cell)))
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """The name at each position, and an empty one at -1."""
@@ -70,15 +73,24 @@ def _unknown(column: str, cell: str, labels: Labels) -> str:
 def header_row(grid: Grid, columns: Iterable[str]) -> int | None:
     """The first row that names all these columns. A title may stand above it."""
     wanted = {key(column) for column in columns}
-    return next((i for i, row in enumerate(grid.rows[:50]) if wanted <= {key(cell) for cell in row}), None)
+    for position, row in enumerate(grid.rows[:HEADER_LINES]):
+        if wanted <= {key(cell) for cell in row}:
+            return position
+    return None
 
 
 class Table:
-    """A grid with a header. Accessors note faults and carry on; `finish` raises them together."""
+    """A grid with a header. Accessors note faults and carry on; `finish` raises them together.
+
+    A `row` is a position among the rows that are kept, and `row_numbers` gives its number in the file.
+    """
 
     def __init__(self, grid: Grid, required: Sequence[str]) -> None:
-        self.name, self.place = grid.name, grid.place
+        """Raises `InputError` if no row of the grid names all the `required` columns."""
+        self.name = grid.name
+        self.place = grid.place
         self._delimiter = grid.delimiter
+        # By row number. A message that is slow to make is a function, called only if it is shown.
         self._faults: list[tuple[int, str | Callable[[], str]]] = []
         start = header_row(grid, required)
         if start is None:
@@ -92,7 +104,8 @@ class Table:
         cells = {cell for _, row in body for cell in row}
         plain = plain_numbers(cells)
         self._rows = [[plain.get(cell, cell) for cell in row] for _, row in body]
-        self._decimal_mark = next(iter(decimal_marks({plain.get(cell, cell) for cell in cells})), None)
+        marks = decimal_marks({plain.get(cell, cell) for cell in cells})
+        self._decimal_mark = marks[0] if marks else None
         if grid.delimiter is not None:
             self.refuse(
                 [any(row[len(self.header) :]) for row in self._rows],
@@ -106,6 +119,7 @@ class Table:
         return key(column) in map(key, self.header)
 
     def keep(self, rows: Iterable[bool]) -> None:
+        """Drop the rows that are not marked true."""
         kept = [position for position, wanted in enumerate(rows) if wanted]
         self._rows = [self._rows[position] for position in kept]
         self.row_numbers = [self.row_numbers[position] for position in kept]
@@ -119,6 +133,7 @@ class Table:
         return part
 
     def texts(self, column: str) -> list[str]:
+        """A column's cells as they stand."""
         positions = [i for i, name in enumerate(self.header) if key(name) == key(column)]
         if len(positions) > 1:
             raise InputError(f"{self.place}: has {len(positions)} columns named {column}. Keep one.")
@@ -128,11 +143,19 @@ class Table:
         """Each in the commonest of its spellings."""
         cells = self.texts(column)
         self.refuse([not key(cell) for cell in cells], f"{column} is blank. Give it a name")
-        usual = {key(cell): cell for cell, _ in sorted(Counter(cells).items(), key=lambda seen: seen[::-1])}
+        times = Counter(cells)
+        rarest_first = sorted(times, key=lambda cell: (times[cell], cell))
+        usual = {key(cell): cell for cell in rarest_first}
         return [usual[key(cell)] for cell in cells]
 
     def numbers(self, column: str, *, positive: bool = False, optional: bool = False) -> NDArray[np.float64]:
-        """Values of zero or more, NaN where missing or faulty."""
+        """A column of values of zero or more, NaN where missing or faulty.
+
+        Args:
+            column: its name.
+            positive: whether zero is a fault.
+            optional: whether a value may be missing.
+        """
         values = np.full(len(self), np.nan)
         for row, cell in enumerate(self.texts(column)):
             if cell.lower() in MISSING:
@@ -140,7 +163,7 @@ class Table:
                     self.fault(row, f"{column} is missing. Fill it in, or remove the row")
             elif not NUMBER.fullmatch(cell):
                 self.fault(row, f"{column} is '{cell}'. Write a plain number")
-            elif self._doubtful_mark in cell or (self._decimal_mark != "," and "," in cell):
+            elif self._has_doubtful_mark(cell):
                 self.fault(
                     row,
                     f"{column} is '{cell}', which could be read two ways. "
@@ -154,6 +177,7 @@ class Table:
         return values
 
     def integers(self, column: str, lowest: int, highest: int) -> NDArray[np.int64]:
+        """A column of whole numbers within these bounds, with `lowest` where one is faulty."""
         values = self.numbers(column)
         valid = (values >= lowest) & (values <= highest) & (values == np.round(values))
         self.refuse(
@@ -183,12 +207,20 @@ class Table:
         self._faults.append((self.row_numbers[row], message))
 
     def refuse(self, rows: Iterable[bool], message: str | Callable[[int], str]) -> None:
+        """Note a fault in each row marked true. `message` may be a function of the row."""
         for row, faulty in enumerate(rows):
             if faulty:
                 self.fault(row, message if isinstance(message, str) else message(row))
 
     def finish(self, *identity: Iterable[object]) -> None:
-        """Raise the faults so far, with any sound rows that agree in all of `identity`."""
+        """Stop if the table has faults.
+
+        Args:
+            identity: columns that together must differ from row to row. A repeat is a fault.
+
+        Raises:
+            InputError: with the faults so far, in order of row.
+        """
         first: dict[tuple[object, ...], int] = {}
         faulty = {number for number, _ in self._faults}
         for row, values in enumerate(zip(*identity, strict=True)):
@@ -204,9 +236,11 @@ class Table:
                 lines.append(f"{self.place}: and {more} more faults.")
             raise InputError("\n".join(lines))
 
-    @cached_property
-    def _doubtful_mark(self) -> str:
+    def _has_doubtful_mark(self, cell: str) -> bool:
+        """Whether a number's comma or point could be a thousands separator."""
+        if "," in cell:
+            return self._decimal_mark != ","
+        if "." not in cell or self._delimiter is None:  # A workbook's own numbers always have a point.
+            return False
         # Semicolons come from countries where 1.234 may be a thousand and more.
-        unproven = self._delimiter == ";" and self._decimal_mark is None
-        commas_in_text = self._delimiter is not None and self._decimal_mark == ","
-        return "." if unproven or commas_in_text else "\0"
+        return self._decimal_mark == "," or (self._delimiter == ";" and self._decimal_mark is None)

@@ -97,7 +97,7 @@ class _Catches:
     def spikes(self, region: Part) -> dict[int, str]:
         """The largest row of each year in which a region, fleet or stratum is far above the years around."""
         region_around = _largest_around(region.annual)
-        messages = {}
+        messages: dict[int, str] = {}
         for part in [*self.parts(region, ["fleet"]), *self.parts(region, list(self.labels))]:
             around = _largest_around(part.annual)
             stands_out = (part.annual > PART_SPIKE * around) & (part.annual > SMALLEST_SPIKE * region_around)
@@ -109,7 +109,7 @@ class _Catches:
 
     def dips(self, region: Part) -> dict[int, str]:
         """The same for a region or large fleet with almost no catch in one year between two with much."""
-        messages = {}
+        messages: dict[int, str] = {}
         for part in [*self.parts(region, ["fleet"]), region]:
             beside = _least_beside(part.annual)
             is_large = beside > SMALLEST_SPIKE * _least_beside(region.annual)
@@ -120,7 +120,7 @@ class _Catches:
         return messages
 
     def _describe(self, part: Part, is_odd: np.ndarray, usual: np.ndarray) -> dict[int, str]:
-        messages = {}
+        messages: dict[int, str] = {}
         for position in np.flatnonzero(is_odd):
             year = self.year.min() + position
             rows = part.rows[self.year[part.rows] == year]

@@ -9,7 +9,7 @@ from data.checks.rows import doubts, median_beside
 from data.errors import ATTENTION
 from data.table import Table
 
-LONGEST_FISH = 500.0  # cm
+SHORTEST_FISH_CAUGHT, LONGEST_FISH = 20.0, 500.0  # cm
 LEAST_ADULT_LENGTH = 100.0  # cm, at the oldest age
 GREATEST_SHRINKING = 0.8  # a mean length over that of the age before
 TUNA_CONDITION = (10.0, 33.0)  # kg at 1 m. Bluefin have 15 to 25, and in pounds 33 to 55.
@@ -88,6 +88,15 @@ def check_length_classes(lower_bounds: np.ndarray, length_at_age: np.ndarray) ->
         f"{ATTENTION}the last row of Length_classes starts at {lower_bounds[-1]:g}, but the oldest fish of "
         f"LAA measure {adult_length:.0f}. Give both in cm."
     ]
+
+
+def check_lengths_in_cm(table: Table, length: np.ndarray, fish: np.ndarray) -> list[str]:
+    """A notice if fish are longer than any tuna, or all tiny. The arrays are the table's columns."""
+    rows = np.flatnonzero(fish > 0)
+    odd = rows[length[rows] > LONGEST_FISH]
+    if length[rows].max() < SHORTEST_FISH_CAUGHT:
+        odd = rows[[length[rows].argmax()]]
+    return doubts(table, {row: f"has fish of length {length[row]:g}" for row in odd}, "Give lengths in cm")
 
 
 def _outside(values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:

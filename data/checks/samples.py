@@ -9,6 +9,7 @@ TIMES_THE_REST = 10.0
 LEAST_COUNT_DOUBTED = 100.0
 LARGEST_PROBABILITY_ERROR = 0.5  # No quantity between 0 and 1 has a greater standard deviation.
 LARGEST_LOGIT_ERROR = 5.0
+LARGEST_PRIOR_CV = 2.0
 
 
 def check_counts(table: Table, column: str, counts: np.ndarray, fleet: np.ndarray | None = None) -> list[str]:
@@ -42,6 +43,12 @@ def check_errors(table: Table, error: np.ndarray, *, on_logit_scale: bool) -> li
     scale = "the logit of the probability" if on_logit_scale else "the probability, as a fraction"
     messages = {int(row): f"SE is {error[row]:g}" for row in np.flatnonzero(error > largest)}
     return doubts(table, messages, f"Give the standard error of {scale}")
+
+
+def check_prior_cvs(table: Table, cv: np.ndarray) -> list[str]:
+    """A notice of CVs so large that they are probably in per cent."""
+    messages = {int(row): f"CV is {cv[row]:g}" for row in np.flatnonzero(cv > LARGEST_PRIOR_CV)}
+    return doubts(table, messages, "Give fractions, such as 0.1 for 10%")
 
 
 def check_probabilities(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from jaxtyping import Int
 
 from data import iccat, limits
 from data.errors import Findings, InputError
@@ -12,11 +13,14 @@ from data.readers.sources import Sources
 from data.table import Labels, Table, key
 
 HIGHEST_NUMBER = 999
+SHAPES = Labels(kind="selectivity", names=["Dome", "Logistic"], numbers=[])
 NEEDED_METADATA = {key("Stock_names"), key("Simulated")}
 
 
 @dataclass(frozen=True)
 class Dimensions:
+    """The members of each dimension, by which the other tables are read."""
+
     stocks: Labels
     areas: Labels
     subyears: Labels
@@ -24,34 +28,39 @@ class Dimensions:
     lengths: Labels
     ages: Labels
     age_classes: Labels
-    class_of_age: np.ndarray  # position in `age_classes`
+    class_of_age: Int[np.ndarray, " age"]  # position in `age_classes`
 
 
 def read_metadata(sources: Sources) -> dict[str, str]:
-    """The rows of `Meta_Data`, which has a name and a value in each and no header."""
+    """The values of `Meta_Data` by the key of their names. It has a name and a value in each row."""
+    if "Meta_Data" not in sources:
+        return {}
     found = {}
-    for row in sources.grids["Meta_Data"].rows if "Meta_Data" in sources else []:
+    for row in sources.grids["Meta_Data"].rows:
         cells = [cell for cell in row if cell]
         if len(cells) < 2:
             continue
         name = next((cell for cell in cells if key(cell) in NEEDED_METADATA), cells[0])
-        values = cells[cells.index(name) + 1 :] or cells[-2:-1]
-        if key(name) == key("Stock_names") and "," not in values[0]:  # The names may each have a cell.
-            columns = {
-                key(iccat.STOCK_ALIASES.get(key(cell), cell)) for cell in sources.table("LAA", "Age").header
-            }
-            values = [
-                ", ".join(
-                    cell
-                    for cell in values
-                    if cell == values[0] or key(iccat.STOCK_ALIASES.get(key(cell), cell)) in columns
-                )
-            ]
-        found[key(name)] = values[0]
+        # The value follows its name, unless the name ends the row.
+        value, *further = cells[cells.index(name) + 1 :] or [cells[-2]]
+        if key(name) == key("Stock_names") and "," not in value:
+            # Each name may have its own cell. One that is no column of LAA is only a note.
+            columns = {key(_stock_name(cell)) for cell in sources.table("LAA", "Age").header}
+            value = ", ".join([value, *(cell for cell in further if key(_stock_name(cell)) in columns)])
+        found[key(name)] = value
     return found
 
 
+def _stock_name(cell: str) -> str:
+    return iccat.STOCK_ALIASES.get(key(cell), cell.strip())
+
+
 def read_dimensions(sources: Sources, findings: Findings) -> tuple[Dimensions, dict[str, Any]]:
+    """The dimensions, and the schema's labels and variables that describe them.
+
+    Raises:
+        InputError: with the faults of all these tables, since no other can be read without them.
+    """
     values: dict[str, Any] = {}
     with findings.gather():
         areas, values["region_of_area"] = _areas(sources, findings)
@@ -62,12 +71,23 @@ def read_dimensions(sources: Sources, findings: Findings) -> tuple[Dimensions, d
     with findings.gather():
         lengths, values["length"] = _lengths(sources)
     with findings.gather():
-        stocks, ages = _stocks(sources), _ages(sources)
+        stocks = _stocks(sources)
+        ages = _ages(sources)
         age_classes, class_of_age = _age_classes(sources, ages)
     findings.stop_on_problems()
     values |= {"stock": stocks.names, "area": areas.names, "subyear": subyears.names, "fleet": fleets.names}
     values |= {"age": ages.numbers, "age_class": age_classes.numbers, "class_of_age": class_of_age}
-    return Dimensions(stocks, areas, subyears, fleets, lengths, ages, age_classes, class_of_age), values
+    dimensions = Dimensions(
+        stocks=stocks,
+        areas=areas,
+        subyears=subyears,
+        fleets=fleets,
+        lengths=lengths,
+        ages=ages,
+        age_classes=age_classes,
+        class_of_age=class_of_age,
+    )
+    return dimensions, values
 
 
 def _numbered(table: Table, kind: str, number: str, name: str | None) -> tuple[Labels, np.ndarray]:
@@ -80,7 +100,7 @@ def _numbered(table: Table, kind: str, number: str, name: str | None) -> tuple[L
     if not len(table):
         raise InputError(f"{table.place}: has no rows. List each {kind}.")
     order = np.argsort(numbers)
-    return Labels(kind, [names[row] for row in order], numbers[order].tolist()), order
+    return Labels(kind=kind, names=[names[row] for row in order], numbers=numbers[order].tolist()), order
 
 
 def _areas(sources: Sources, findings: Findings) -> tuple[Labels, list[str]]:
@@ -88,8 +108,10 @@ def _areas(sources: Sources, findings: Findings) -> tuple[Labels, list[str]]:
     # ICCAT gives each area one row of longitudes and one of latitudes.
     columns = [table.texts(column) for column in ["Area", "Name", "Region"] if table.has(column)]
     rows = [tuple(map(key, row)) for row in zip(*columns, strict=True)]
-    first = {row: position for position, row in reversed(list(enumerate(rows)))}
-    table.keep([first[row] == position for position, row in enumerate(rows)])
+    first: dict[tuple[str, ...], int] = {}
+    for position, row in enumerate(rows):
+        first.setdefault(row, position)
+    table.keep(first[row] == position for position, row in enumerate(rows))
     areas, order = _numbered(table, "area", "Area", "Name")
     if table.has("Region"):
         regions = table.names("Region")
@@ -116,22 +138,25 @@ def _subyears(sources: Sources) -> tuple[Labels, np.ndarray]:
         )
     quarters = {f"q{number}": name for number, name in zip(subyears.numbers, subyears.names, strict=True)}
     taken = set(map(key, subyears.names))
-    return replace(
-        subyears, aliases={alias: name for alias, name in quarters.items() if alias not in taken}
-    ), duration[order]
+    aliases = {alias: name for alias, name in quarters.items() if alias not in taken}
+    return replace(subyears, aliases=aliases), duration[order]
 
 
 def _fleets(sources: Sources, findings: Findings) -> tuple[Labels, np.ndarray, np.ndarray]:
+    """The fleets, whether each is asymptotic, and its group of selectivity, counted from 0."""
     table = sources.table("Fleets", "Number", "Code", "Selectivity")
-    shape = table.positions("Selectivity", Labels("selectivity", ["Dome", "Logistic"], []))
-    group = table.integers("Selectivity_index" if table.has("Selectivity_index") else "Number", 1, 999)
+    shape = table.positions("Selectivity", SHAPES)
+    group = table.integers(
+        "Selectivity_index" if table.has("Selectivity_index") else "Number", 1, HIGHEST_NUMBER
+    )
     fleets, order = _numbered(table, "fleet", "Number", "Code")
     table.refuse(
         [len(set(shape[group == value])) > 1 for value in group],
         "shares its Selectivity_index with a fleet of another Selectivity. Make them agree",
     )
     table.finish()
-    asymptotic, group = shape[order] == 1, np.unique(group[order], return_inverse=True)[1]
+    asymptotic = shape[order] == SHAPES.position("Logistic")
+    _, group = np.unique(group[order], return_inverse=True)
     for position, name in enumerate(fleets.names):
         if key(name) == iccat.ASYMPTOTIC_LONGLINE and not asymptotic[position]:
             asymptotic |= group == group[position]
@@ -161,7 +186,7 @@ def _stocks(sources: Sources) -> Labels:
     listed = read_metadata(sources).get(key("Stock_names"))
     table = sources.table("LAA", "Age")
     given = listed.split(",") if listed else [name for name in table.header if key(name) != "age"]
-    names = [iccat.STOCK_ALIASES.get(key(name), name.strip()) for name in given if key(name)]
+    names = [_stock_name(name) for name in given if key(name)]
     if not listed:  # A column of notes is no stock, and the order of columns must not matter.
         numeric = [any(map(NUMBER.fullmatch, table.texts(name))) for name in given if key(name)]
         names = sorted(name for name, has_numbers in zip(names, numeric, strict=True) if has_numbers)
@@ -171,7 +196,7 @@ def _stocks(sources: Sources) -> Labels:
     # Without the list, a stock's number would hang on the order of columns.
     numbers = list(range(1, len(names) + 1)) if listed or len(names) == 1 else []
     kind = "stock" if numbers else "stock (numbers need Stock_names in Meta_Data)"
-    return Labels(kind, names, numbers, iccat.STOCK_ALIASES)
+    return Labels(kind=kind, names=names, numbers=numbers, aliases=iccat.STOCK_ALIASES)
 
 
 def _ages(sources: Sources) -> Labels:
@@ -189,7 +214,8 @@ def _age_classes(sources: Sources, ages: Labels) -> tuple[Labels, np.ndarray]:
         classes = table.integers("Class", 1, HIGHEST_NUMBER)
         number = classes[rows_in_order(table, "Age", ages)]
     numbers, class_of_age = np.unique(number, return_inverse=True)
-    return Labels("age class", [str(value) for value in numbers], numbers.tolist()), class_of_age
+    names = [str(value) for value in numbers]
+    return Labels(kind="age class", names=names, numbers=numbers.tolist()), class_of_age
 
 
 def rows_in_order(table: Table, column: str, members: Labels) -> np.ndarray:

@@ -19,6 +19,7 @@ from data.table import Labels, Table, key
 DEFAULT_CV = 0.3
 LARGEST_CV = 5.0
 SURVEY_KINDS = {"SB": schema.SPAWNING_BIOMASS, "B": schema.BIOMASS}
+SURVEY_TYPES = Labels(kind="survey type", names=list(SURVEY_KINDS), numbers=[])
 SHARED_COLUMNS = ["Name", "Year", "Season", "Area", "Index", "CV"]
 ALL_LENGTHS, NO_CATEGORY = 0, -1  # values of Len_cat
 
@@ -128,7 +129,8 @@ class _SeriesReader:
         return Alternative(series=series[0], fault="", notices=findings.notices)
 
     def read(self, table: Table, findings: Findings) -> list[Series]:
-        dimensions, years = self.dimensions, self.values["year"]
+        dimensions = self.dimensions
+        years = self.values["year"]
         is_survey = table.has("Type") and table.has("Stock")
         names = table.names("Name")
         year = table.years()
@@ -141,7 +143,7 @@ class _SeriesReader:
         )
         if is_survey:
             stock_or_fleet = table.positions("Stock", dimensions.stocks)
-            category = table.positions("Type", Labels("survey type", list(SURVEY_KINDS), []))
+            category = table.positions("Type", SURVEY_TYPES)
         else:
             stock_or_fleet = table.positions("Fleet", dimensions.fleets)
             category = np.full(len(table), ALL_LENGTHS)

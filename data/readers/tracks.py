@@ -75,7 +75,9 @@ def read_tracks(
         stays_of_tag[key(names[stay.row])].append(stay)
 
     positions: list[Stay] = []
-    tied_seasons, single, impossible = 0, [], []
+    tied_seasons = 0
+    single: list[str] = []
+    impossible: list[str] = []
     for tag in sorted(stays_of_tag):
         rows = [stay.row for stay in stays_of_tag[tag]]
         track, ties = _one_a_season(stays_of_tag[tag], age_class)

@@ -14,7 +14,7 @@ SOUTH_ATLANTIC_BEFORE = 1970
 
 
 def merge_areas(values: Values, mapping: Groups | str) -> list[str]:
-    """A merged area is in the TAC region of its first member."""
+    """Merge by a table of groups, or by `MAST`. A merged area is in the TAC region of its first member."""
     groups = complete(MAST if isinstance(mapping, str) else mapping, values["area"], "area")
     for name in ["catch", "lengths", "master_catch_rate"]:
         values[name] = combine(values[name], 2, groups)
@@ -32,7 +32,16 @@ def merge_areas(values: Values, mapping: Groups | str) -> list[str]:
 
 
 def draw_regions(areas: list[str], region_of_area: Sequence[str], mapping: Groups | str) -> list[str]:
-    """The region of each area. One that the mapping does not list keeps its region."""
+    """The TAC region of each area under a study's setting.
+
+    Args:
+        areas: their names.
+        region_of_area: their regions in the data, which those that are not listed keep.
+        mapping: the areas of each region, or "three" for `THREE_REGIONS`.
+
+    Raises:
+        InputError: for an unknown area, one listed for two regions, or an empty region.
+    """
     named: dict[str, str] = {}
     for region, members in (THREE_REGIONS if isinstance(mapping, str) else mapping).items():
         if not members:
@@ -45,10 +54,11 @@ def draw_regions(areas: list[str], region_of_area: Sequence[str], mapping: Group
 
 def move_south_atlantic_catch(values: Values, share: float) -> list[str]:
     """No catch is marked as from the South Atlantic, so a share of the early longline catch stands for it."""
-    west, east = (values["area"].index(find(name, values["area"], "area")) for name in ["W.ATL", "E.ATL"])
+    west = values["area"].index(find("W.ATL", values["area"], "area"))
+    east = values["area"].index(find("E.ATL", values["area"], "area"))
     early = np.array(values["year"]) < SOUTH_ATLANTIC_BEFORE
     longline = np.array([iccat.gear(fleet) == iccat.LONGLINE for fleet in values["fleet"]])
-    moved = share * values["catch"][:, :, west] * early[:, None, None] * longline
+    moved = np.where(early[:, None, None] & longline, share * values["catch"][:, :, west], 0.0)
     described = f"West Atlantic longline catch before {SOUTH_ATLANTIC_BEFORE}"
     if not moved.any():
         raise InputError(f"the data have no {described}, by a fleet whose code starts with LL. Remove it.")

@@ -34,6 +34,7 @@ def complete(groups: Groups, known: Sequence[str], kind: str) -> dict[str, list[
 
 
 def combine(array: np.ndarray, axis: int, groups: Mapping[str, list[int]], how: Any = np.sum) -> np.ndarray:
+    """Reduce the members of each group along an axis, by `how`."""
     return np.stack([how(array.take(members, axis), axis=axis) for members in groups.values()], axis)
 
 
@@ -49,6 +50,7 @@ def relabel(values: Values, dimension: str, groups: Mapping[str, list[int]]) -> 
 
 
 def describe(groups: Mapping[str, list[int]], known: Sequence[str]) -> str:
+    """The groups that change anything, in words."""
     return "; ".join(
         f"{name} is {' + '.join(known[position] for position in members)}"
         for name, members in groups.items()
@@ -57,7 +59,7 @@ def describe(groups: Mapping[str, list[int]], known: Sequence[str]) -> str:
 
 
 def keep_records(values: Values, records: str, kept: np.ndarray) -> int:
-    """Returns how many were left out."""
+    """Keep the records marked true, in a dimension of `schema.RECORDS`. Returns how many were left out."""
     for name, (dimensions, *_) in schema.VARIABLES.items():
         if dimensions.split()[0] == records:
             values[name] = values[name][kept]
@@ -72,6 +74,7 @@ def withdraw_notices(values: Values, start: str) -> None:
 
 
 def drop_merged_priors(values: Values, dimension: str, groups: Mapping[str, list[int]]) -> list[str]:
+    """A share stated for one area or subyear does not hold for a merged one, so its set goes."""
     merged = [name for name, members in groups.items() if len(members) > 1]
     spoilt = values["seasonal_set"][np.isin(values[f"seasonal_{dimension}"], merged)]
     dropped = keep_records(values, "seasonal", ~np.isin(values["seasonal_set"], spoilt))

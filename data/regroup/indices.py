@@ -67,8 +67,9 @@ def change_series(
     Raises:
         InputError: for an unknown name, a series named twice, or one whose rows have faults.
     """
-    _found(values, [*add, *drop, *stand_ins, *stand_ins.values()])
-    add, drop = _found(values, add), _found(values, drop)
+    _found(values, [*add, *drop, *stand_ins, *stand_ins.values()])  # No series may have two roles.
+    add = _found(values, add)
+    drop = _found(values, drop)
     stand_ins = dict(
         zip(_found(values, list(stand_ins)), _found(values, list(stand_ins.values())), strict=True)
     )

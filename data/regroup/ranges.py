@@ -27,7 +27,8 @@ def set_stock_areas(values: Values, areas_of_stock: Groups) -> list[str]:
     Raises:
         InputError: if a stock is kept from where it spawns or is surveyed, or a fished area has no stock.
     """
-    stocks, areas = values["stock"], np.array(values["area"])
+    stocks = values["stock"]
+    areas = np.array(values["area"])
     enters = values["enters"].copy()
     named = [find(name, stocks, "stock") for name in areas_of_stock]
     if len(set(named)) < len(named):
@@ -46,7 +47,8 @@ def set_stock_areas(values: Values, areas_of_stock: Groups) -> list[str]:
     if len(emptied):
         raise InputError(f"no stock would enter {emptied[0]}, where fish were caught. List it for a stock.")
 
-    transitions, tracks = values["tags"].sum(), len(set(values["position_tag"]))
+    transitions = values["tags"].sum()
+    tracks = len(set(values["position_tag"]))
     left_out = _confine(values, enters)
     counted_fish = _drop_counts_outside(values)
     withdraw_notices(values, "There is no table Stock_areas")
@@ -93,7 +95,7 @@ def _confine(values: Values, enters: np.ndarray) -> LeftOut:
 
     transitions = values["tags"].sum()
     enters_both = enters[:, :, None] & enters[:, None, :]
-    values["tags"] *= enters_both[:, None, None]
+    values["tags"] = np.where(enters_both[:, None, None], values["tags"], 0.0)
 
     # A track of unknown origin stays if any one stock could have swum it.
     tag = values["position_tag"]
@@ -112,7 +114,8 @@ def _confine(values: Values, enters: np.ndarray) -> LeftOut:
 def _drop_counts_outside(values: Values) -> float:
     """Counts take origin as certain, so none can stand where its stock is not. Returns the fish left out."""
     fish = values["origin_count"].sum()
-    values["origin_count"] *= values["enters"].T[_positions(values["count_area"], values["area"])]
+    enters = values["enters"].T[_positions(values["count_area"], values["area"])]
+    values["origin_count"] = np.where(enters, values["origin_count"], 0.0)
     keep_records(values, "count", values["origin_count"].any(axis=1))
     return fish - values["origin_count"].sum()
 

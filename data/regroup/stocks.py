@@ -16,13 +16,13 @@ def split_stocks(values: Values, mapping: Mapping[str, Groups] | str) -> list[st
 
     Tags, surveys and origin samples still identify only the whole.
     """
-    stocks, areas = values["stock"], values["area"]
-    splits = {
-        find(name, stocks, "stock"): parts
-        for name, parts in (THREE if isinstance(mapping, str) else mapping).items()
-    }
+    stocks = values["stock"]
+    areas = values["area"]
+    parts_of_stock = THREE if isinstance(mapping, str) else mapping
+    splits = {find(name, stocks, "stock"): parts for name, parts in parts_of_stock.items()}
     names: list[str] = []
-    sources, spawning = [], []
+    sources = []  # for each new stock, the position of the old one that it comes from
+    spawning = []
     for position, stock in enumerate(stocks):
         spawns = [areas[area] for area in np.flatnonzero(values["spawning_area"][position])]
         parts = {
@@ -43,7 +43,8 @@ def split_stocks(values: Values, mapping: Mapping[str, Groups] | str) -> list[st
     for name, (dimensions, *_) in schema.VARIABLES.items():
         if "stock" in dimensions.split():
             values[name] = values[name].take(sources, dimensions.split().index("stock"))
-    values["stock"], values["spawning_area"] = names, np.array(spawning)
+    values["stock"] = names
+    values["spawning_area"] = np.array(spawning)
     return [
         f"{stock} is split into {' and '.join(parts)}. The data identify only their sum, so each alone "
         "is poorly known."

@@ -7,6 +7,7 @@ from data.regroup.groups import Groups, Values, combine, complete, drop_merged_p
 
 
 def merge_subyears(values: Values, mapping: Groups | str) -> list[str]:
+    """Merge by a table of groups in order of time, or quarters into halves for "biannual"."""
     old = values["subyear"]
     if isinstance(mapping, str):
         if len(old) != 4 or np.ptp(values["duration"]) > 0.02:
@@ -28,7 +29,8 @@ def merge_subyears(values: Values, mapping: Groups | str) -> list[str]:
         [_chained(values["tags"], starts[new - 1], start) for new, start in enumerate(starts)], axis=2
     )
     # A track must stay in order of time, and the subyear that spans the new year comes first.
-    values["position_year"] += np.isin(values["position_subyear"], [old[groups[name][0]] for name in wraps])
+    starts_next_year = np.isin(values["position_subyear"], [old[groups[name][0]] for name in wraps])
+    values["position_year"][starts_next_year] += 1
     at_start = np.isin(values["position_subyear"], np.array(old)[starts])
     dropped = keep_records(values, "position", at_start & (values["position_year"] <= values["year"][-1]))
 
@@ -42,11 +44,15 @@ def merge_subyears(values: Values, mapping: Groups | str) -> list[str]:
 def _chained(tags: np.ndarray, start: int, end: int) -> np.ndarray:
     """Where the tags that were in each area in subyear `start` are in `end`, at the rates recorded.
 
-    From an area that no tag left in a later step, none moves in that step.
+    With N the tags by area left and area entered, and P(m) the rows of N(m) scaled to sum to 1, this is
+    N(start + 1) P(start + 2) ... P(end). From an area that no tag left in a later step, none moves in
+    that step.
     """
-    subyears, staying = tags.shape[2], np.eye(tags.shape[-1])
+    subyears = tags.shape[2]
+    staying = np.eye(tags.shape[-1])
+    steps = (end - start) % subyears or subyears  # a whole year, if all subyears are merged
     moved = tags[:, :, (start + 1) % subyears]
-    for step in range(2, (end - start - 1) % subyears + 2):
+    for step in range(2, steps + 1):
         counts = tags[:, :, (start + step) % subyears]
         counts = np.where(counts.any(axis=-1, keepdims=True), counts, staying)
         moved = moved @ (counts / counts.sum(axis=-1, keepdims=True))

@@ -13,7 +13,7 @@ from data.checks.life_history import condition_factor
 from data.checks.rows import far_above_the_rest, median_beside
 from data.errors import needs_attention
 from data.read import EXAMPLE, read_observations
-from data.single_stock import PUBLISHED, read_single_stock
+from data.single_stock import PUBLISHED, read_length_table, read_single_stock
 
 ORIGIN_HEADER = "fYear,Region,Quarter,fAGE,Prob_West,SE,N\n"
 
@@ -128,9 +128,24 @@ def test_the_single_stock_tables_are_checked_too(tmp_path, name, column):
     for file in PUBLISHED.glob("east_2014*"):
         shutil.copy(file, tmp_path)
     row = pd.read_csv(tmp_path / f"east_2014_{name}.csv").query("year == 2000")[column].idxmax()
-    rewrite(tmp_path, f"east_2014_{name}", scaled(column, 50, f"index == {row}"))
+    rewrite(tmp_path, f"east_2014_{name}", scaled(column, 50, f"ilevel_0 == {row}"))
     [alarm] = alarms(read_single_stock(tmp_path, "2014"))
     assert f"east_2014_{name}, row {row + 2}:" in alarm
+
+
+@pytest.mark.parametrize("factor", [10, 0.01])
+def test_single_stock_lengths_that_are_not_in_cm(tmp_path, factor):
+    shutil.copy(PUBLISHED / "east_2014_lengths.csv", tmp_path)
+    rewrite(tmp_path, "east_2014_lengths", scaled("length_from_cm", factor))
+    _, notices = read_length_table(tmp_path)
+    assert ["Give lengths in cm" in notice for notice in notices if needs_attention(notice)] == [True]
+
+
+def test_a_seasonal_prior_with_its_cv_in_per_cent(folder):
+    header = "Season,Area,Ino,Index,CV,Min_len_class,Max_len_class\n"
+    (folder / "Seasonal_Prior.csv").write_text(header + "1,GOM,1,0.3,0.025,5,10\n2,GOM,1,0.7,2.5,5,10")
+    [alarm] = alarms(read_observations(folder))
+    assert "Seasonal_Prior, row 3: CV is 2.5" in alarm
 
 
 def test_the_comparisons_worked_on_paper():
