@@ -1,4 +1,4 @@
-"""Figures of how an operating model fits its data."""
+"""Figures of how an operating model fits its data. A kind of data that it lacks has no figure."""
 
 import numpy as np
 import xarray as xr
@@ -14,119 +14,137 @@ from mse.report.parts.charts import (
     Key,
     Spec,
     colour,
+    error_bars,
+    histogram,
     layer,
     level,
     line,
     panel,
     points,
     shape,
+    stems,
 )
 from om.estimation.optimiser import Z_95
 from om.observations.residuals import runs_test
 from om.population.life_history import class_midpoints
 
 FITTED = colour(0)
+BARS = "#c8c8c8"
 SIGNIFICANT = 0.05
 OBSERVED_AND_FITTED = [Key("observed", INK), Key("fitted", FITTED)]
+BARS_AND_FITTED = [Key("observed", BARS), Key("fitted", FITTED)]
+FEWEST_EXPECTED_TAGS = 0.5  # for a move that no tag made to be shown
+
+
+def residual_error(residual: np.ndarray) -> float:
+    """sqrt(mean(residual^2)), over the years that have one."""
+    return float(np.sqrt(np.nanmean(residual**2)))
 
 
 def indices(model: xr.Dataset) -> list[Figure]:
-    years, fits, residuals = model["year"].values, [], []
-    arrays = (
-        model[name].values[: len(years)].T
-        for name in ["index", "index_cv", "predicted_index", "index_residual"]
+    """Each series against its fit, and its residuals. `model` may also be a single-stock assessment."""
+    years = model["year"].values
+    in_numbers = schema.series_in_numbers(model)
+    fits, residuals = [], []
+    for at, name in enumerate(schema.labels(model, "series")):
+        residual = model["index_residual"].values[: len(years), at]
+        if np.isnan(residual).all():
+            continue
+        fits.append(_index_panel(model, at, f"{name} (numbers)" if in_numbers[at] else name))
+        residuals.append(_residual_panel(name, years, residual))
+    if not fits:
+        return []
+    has_cv = "index_cv" in model and not np.isnan(model["index_cv"].values).all()
+    fit_caption = (
+        "Bars are 95% intervals from the stated CV alone." if has_cv else "Each is on its own scale."
     )
-    for name, sd, observed, cv, predicted, residual in zip(
-        schema.labels(model, "series"), model["index_residual_sd"].values, *arrays, strict=True
-    ):
-        seen = ~np.isnan(observed)
-        span, margin = (
-            slice(*np.flatnonzero(seen)[[0, -1]] + [0, 1]),
-            np.exp(Z_95 * np.sqrt(np.log1p(np.nan_to_num(cv[seen]) ** 2))),
-        )
-        top = 1.3 * max(observed[seen].max(), predicted[span].max())
-        layers = [
-            layer(
-                "rule",
-                "#bbb",
-                {"x": years[seen], "y": observed[seen] / margin, "y2": observed[seen] * margin},
-            ),
-            points(years[seen], observed[seen], size=16),
-            line(years[span], predicted[span], FITTED),
-        ]
-        fits.append(panel(name, layers, YEARS, Axis("", [0, top]), height=110))
-        chance = runs_test(residual)
-        verdict = (
-            "runs test n/a"
-            if np.isnan(chance)
-            else f"runs test p {'< 0.01' if chance < 0.01 else f'= {chance:.2f}'}"
-        )
-        tint = colour(1) if chance < SIGNIFICANT else INK
-        stems = [
-            level(0.0),
-            layer("rule", tint, {"x": years[seen], "y": residual[seen], "y2": 0.0}),
-            points(years[seen], residual[seen], tint, size=14),
-        ]
-        residuals.append(panel(name, stems, YEARS, Axis(""), height=90, note=f"sd {sd:.2f}, {verdict}"))
-    caption = (
+    residual_caption = (
         "Log of observed over fitted. Orange series stay above or below the fit for longer than chance "
-        "allows (p under 0.05)."
+        f"allows (p under {SIGNIFICANT})."
     )
     return [
-        Figure("Indices", "Bars are 95% intervals from the stated CV alone.", fits, OBSERVED_AND_FITTED, 4),
-        Figure("Index residuals", caption, residuals, columns=4),
+        Figure("Indices", fit_caption, fits, OBSERVED_AND_FITTED, columns=4),
+        Figure("Index residuals", residual_caption, residuals, columns=4),
     ]
 
 
+def _index_panel(model: xr.Dataset, at: int, title: str) -> Spec:
+    years = model["year"].values
+    observed = model["index"].values[: len(years), at]
+    predicted = model["predicted_index"].values[: len(years), at]
+    seen = np.flatnonzero(~np.isnan(observed))
+    span = slice(seen[0], seen[-1] + 1)
+    layers = [points(years[seen], observed[seen], size=16), line(years[span], predicted[span], FITTED)]
+    if "index_cv" in model:
+        log_sd = np.sqrt(np.log1p(model["index_cv"].values[seen, at] ** 2))
+        margin = np.exp(Z_95 * np.nan_to_num(log_sd))
+        layers.insert(0, error_bars(years[seen], observed[seen] / margin, observed[seen] * margin, "#bbb"))
+    top = 1.3 * np.nanmax([observed[span], predicted[span]])
+    return panel(title, layers, YEARS, Axis("", [0, top]), height=110)
+
+
+def _residual_panel(name: str, years: np.ndarray, residual: np.ndarray) -> Spec:
+    chance = runs_test(residual)
+    if np.isnan(chance):
+        verdict = "n/a"
+    elif chance < 0.01:
+        verdict = "p < 0.01"
+    else:
+        verdict = f"p = {chance:.2f}"
+    tint = colour(1) if chance < SIGNIFICANT else INK
+    seen = ~np.isnan(residual)
+    layers = [
+        level(0.0),
+        stems(years[seen], residual[seen], tint),
+        points(years[seen], residual[seen], tint, size=14),
+    ]
+    note = f"sd {residual_error(residual):.2f}, runs test {verdict}"
+    return panel(name, layers, YEARS, Axis(""), height=90, note=note)
+
+
 def lengths(model: xr.Dataset) -> list[Figure]:
-    lower, years = model["length"].values, model["year"].values
-    middle, shapes, means = class_midpoints(lower), [], []
+    """Each fleet's length frequencies over all years, and its mean length by year."""
+    if "predicted_lengths" not in model:
+        return []
+    years = model["year"].values
+    lower = model["length"].values
+    middle = class_midpoints(lower)
+    # As proportions summed over subyears and areas, so that each sample counts alike: (year, fleet, length).
     fish = model["lengths"].values.sum(axis=-1, keepdims=True)
-    # Each sample counts alike, as it nearly does in the likelihood.
-    observed, predicted = (
-        (model[name].values / np.where(fish > 0, fish, 1)).sum(axis=(1, 2))
-        for name in ["lengths", "predicted_lengths"]
-    )
+    fish = np.where(fish > 0, fish, 1)
+    observed = (model["lengths"].values / fish).sum(axis=(1, 2))
+    predicted = (model["predicted_lengths"].values / fish).sum(axis=(1, 2))
+    frequencies, means = [], []
     for at, fleet in enumerate(schema.labels(model, "fleet")):
-        if not (sampled := observed[:, at].any(axis=-1)).any():
+        sampled = observed[:, at].any(axis=-1)
+        if not sampled.any():
             continue
         seen, fitted = observed[sampled, at], predicted[sampled, at]
-        bars = layer(
-            "rect",
-            "#c8c8c8",
-            {"x": lower, "x2": 2 * middle - lower, "y": seen.sum(axis=0) / seen.sum(), "y2": 0.0},
-            stroke="white",
-        )
-        shapes.append(
-            panel(
-                fleet,
-                [bars, line(middle, fitted.sum(axis=0) / fitted.sum(), FITTED)],
-                Axis("cm"),
-                Axis("", format=".0%"),
-                height=100,
-            )
-        )
-        by_year = [values @ middle / values.sum(axis=1) for values in [seen, fitted]]
-        layers = [points(years[sampled], by_year[0], size=14), line(years[sampled], by_year[1], FITTED)]
+        layers = [
+            histogram(lower, middle, seen.sum(axis=0), BARS),
+            line(middle, fitted.sum(axis=0) / fitted.sum(), FITTED),
+        ]
+        frequencies.append(panel(fleet, layers, Axis("cm"), Axis("", format=".0%"), height=100))
+        layers = [
+            points(years[sampled], seen @ middle / seen.sum(axis=1), size=14),
+            line(years[sampled], fitted @ middle / fitted.sum(axis=1), FITTED),
+        ]
         means.append(panel(fleet, layers, YEARS, Axis("cm", zero=False), height=100))
+    if not frequencies:
+        return []
     return [
-        Figure(
-            "Lengths",
-            "The mean of all a fleet's samples.",
-            shapes,
-            [Key("observed", "#c8c8c8"), Key("fitted", FITTED)],
-            4,
-        ),
-        Figure("Mean length", "By year.", means, OBSERVED_AND_FITTED, 4),
+        Figure("Lengths", "The mean of all a fleet's samples.", frequencies, BARS_AND_FITTED, columns=4),
+        Figure("Mean length", "By year.", means, OBSERVED_AND_FITTED, columns=4),
     ]
 
 
 def _against(
-    title: str, fitted: np.ndarray, observed: np.ndarray, size: np.ndarray, group: np.ndarray
+    title: str, *, fitted: np.ndarray, observed: np.ndarray, size: np.ndarray, area: np.ndarray
 ) -> Spec:
+    """Observed shares against fitted ones, as bubbles coloured by the position of their area."""
     layers = [line([0.0, 1.0], [0.0, 1.0], GREY, 1, strokeDash=[4, 3])]
-    for at in np.unique(group).tolist():
-        rows = group == at
+    for at in np.unique(area).tolist():
+        rows = area == at
         channels = {"x": fitted[rows], "y": observed[rows], "size": 12 + 300 * size[rows] / size.max()}
         layers.append(
             layer("point", colour(at), channels, filled=True, opacity=0.6, shape=shape(at), clip=False)
@@ -134,54 +152,80 @@ def _against(
     return panel(title, layers, SHARE._replace(title="fitted"), SHARE._replace(title="observed"), height=230)
 
 
-def origin_and_tags(model: xr.Dataset) -> list[Figure]:
-    areas, groups = schema.labels(model, "area"), schema.labels(model, "stock_group")
-    legend, origin, tags = [Key(area, colour(at)) for at, area in enumerate(areas)], [], []
-    if model.sizes["count"]:
-        fish, area = model["origin_count"].values.sum(axis=1), schema.positions(model, "count_area", "area")
-        for at, group in list(enumerate(groups))[len(groups) == 2 :]:
-            fitted, seen = (
-                model[name].values[:, at] / fish for name in ["predicted_origin_count", "origin_count"]
-            )
-            origin.append(_against(f"Share of {group} fish, as counted", fitted, seen, fish, area))
-    for method in np.unique(model["assignment_method"].values):
-        rows = (model["assignment_method"].values == method) & model["assignment_fitted"].values
-        if rows.any():
-            fitted, seen, fish = (
-                model[name].values[rows]
-                for name in ["predicted_assignment_probability", "assignment_probability", "assignment_fish"]
-            )
-            title = f"{method}: probability of {model['assignment_stock'].values[rows][0]}"
-            origin.append(
-                _against(title, fitted, seen, fish, schema.positions(model, "assignment_area", "area")[rows])
-            )
-    for group, counted, expected in zip(
-        groups, model["tags"].values.sum(axis=1), model["predicted_tags"].values.sum(axis=1), strict=True
-    ):
-        if (cells := (counted > 0) | (expected > 0.5)).any():
-            leaving = np.broadcast_to(counted.sum(axis=-1, keepdims=True), counted.shape)[cells]
-            tags.append(
-                _against(
-                    f"{group} tags",
-                    expected[cells] / leaving,
-                    counted[cells] / leaving,
-                    leaving,
-                    np.nonzero(cells)[2],
-                )
-            )
-    figures = [
-        Figure(
-            "Stock of origin",
-            "A point is a sample, sized by its fish and coloured by its area.",
-            origin,
-            legend,
-        ),
-        Figure(
-            "Tag transitions",
-            "A point is the share of the tags in one area and season that went to the area of its colour, "
-            "sized by those tags.",
-            tags,
-            legend,
-        ),
+def _area_legend(model: xr.Dataset) -> list[Key]:
+    return [Key(area, colour(at)) for at, area in enumerate(schema.labels(model, "area"))]
+
+
+def origin(model: xr.Dataset) -> list[Figure]:
+    """The stock of origin, from counts and from each method of assignment."""
+    panels = [*_origin_counts(model), *_origin_assignments(model)]
+    caption = "A point is a sample, sized by its fish and coloured by its area."
+    return [Figure("Stock of origin", caption, panels, _area_legend(model))] if panels else []
+
+
+def _origin_counts(model: xr.Dataset) -> list[Spec]:
+    if "predicted_origin_count" not in model or not model.sizes["count"]:
+        return []
+    groups = schema.labels(model, "stock_group")
+    fish = model["origin_count"].values.sum(axis=1)
+    # Of two groups, the first would only mirror the second.
+    shown = [1] if len(groups) == 2 else range(len(groups))
+    return [
+        _against(
+            f"Share of {groups[at]} fish, as counted",
+            fitted=model["predicted_origin_count"].values[:, at] / fish,
+            observed=model["origin_count"].values[:, at] / fish,
+            size=fish,
+            area=schema.positions(model, "count_area", "area"),
+        )
+        for at in shown
     ]
-    return [figure for figure in figures if figure.panels]
+
+
+def _origin_assignments(model: xr.Dataset) -> list[Spec]:
+    if "predicted_assignment_probability" not in model:
+        return []
+    methods = model["assignment_method"].values
+    is_fitted = model["assignment_fitted"].values.astype(bool)
+    panels = []
+    for method in np.unique(methods[is_fitted]):
+        rows = (methods == method) & is_fitted
+        panels.append(
+            _against(
+                f"{method}: probability of {model['assignment_stock'].values[rows][0]}",
+                fitted=model["predicted_assignment_probability"].values[rows],
+                observed=model["assignment_probability"].values[rows],
+                size=model["assignment_fish"].values[rows],
+                area=schema.positions(model, "assignment_area", "area")[rows],
+            )
+        )
+    return panels
+
+
+def tags(model: xr.Dataset) -> list[Figure]:
+    """The moves of tags between areas, summed over age classes."""
+    if "predicted_tags" not in model:
+        return []
+    panels = []
+    for at, group in enumerate(schema.labels(model, "stock_group")):
+        # (subyear, area, to_area)
+        observed = model["tags"].values[at].sum(axis=0)
+        expected = model["predicted_tags"].values[at].sum(axis=0)
+        shown = (observed > 0) | (expected > FEWEST_EXPECTED_TAGS)
+        if not shown.any():
+            continue
+        leaving = np.broadcast_to(observed.sum(axis=-1, keepdims=True), observed.shape)[shown]
+        panels.append(
+            _against(
+                f"{group} tags",
+                fitted=expected[shown] / leaving,
+                observed=observed[shown] / leaving,
+                size=leaving,
+                area=np.nonzero(shown)[2],
+            )
+        )
+    caption = (
+        "A point is the share of the tags in one area and season that went to the area of its colour, sized "
+        "by those tags."
+    )
+    return [Figure("Tag transitions", caption, panels, _area_legend(model))] if panels else []

@@ -10,8 +10,10 @@ from mse.report.parts.charts import (
     Axis,
     Figure,
     Key,
+    Spec,
     band,
     colour,
+    level,
     line,
     panel,
     points,
@@ -23,64 +25,62 @@ from om.population.life_history import class_midpoints
 from om.population.recruitment import Curve, expected_recruitment
 
 RECENT_YEARS = 10
+POINTS_ON_CURVE = 60
 
 
 def spawning_biomass(model: xr.Dataset) -> Figure:
+    """With its interval, where the model has one."""
     years = model["year"].values
-    ssb, lower, upper = (model[name].values.T for name in ["ssb", "ssb_lower", "ssb_upper"])
-    panels = [
-        panel(
-            stock,
-            [band(years, lower[at], upper[at], colour(0)), line(years, ssb[at], colour(0))],
-            YEARS,
-            Axis("tonnes"),
-            height=200,
-        )
-        for at, stock in enumerate(schema.labels(model, "stock"))
-    ]
-    held = " This trial holds the last year, which narrows it." * bool(model["held_ssb"].any())
-    return Figure(
-        "Spawning biomass",
-        f"With its 95% interval from the Hessian, given all that the trial assumes.{held}",
-        panels,
-    )
+    has_interval = "ssb_lower" in model
+    panels = []
+    for at, stock in enumerate(schema.labels(model, "stock")):
+        layers = [line(years, model["ssb"].values[:, at], colour(0))]
+        if has_interval:
+            lower, upper = model["ssb_lower"].values[:, at], model["ssb_upper"].values[:, at]
+            layers.insert(0, band(years, lower, upper, colour(0)))
+        panels.append(panel(stock, layers, YEARS, Axis("tonnes"), height=200))
+    if not has_interval:
+        return Figure("Spawning biomass", "As the model holds it, with no interval.", panels)
+    caption = "With its 95% interval from the Hessian, given all that the trial assumes."
+    if model["held_ssb"].values.any():
+        caption += " This trial holds the last year, which narrows it."
+    return Figure("Spawning biomass", caption, panels)
 
 
 def stock_recruitment(model: xr.Dataset) -> Figure:
-    curves, years, panels = stored_curve(model, "curve"), model["year"].values, []
-    for at, stock in enumerate(schema.labels(model, "stock")):
-        spawners, recruits, regime = (
-            model[name].values[:, at] for name in ["parent_ssb", "recruitment", "regime"]
-        )
-        grid, layers, periods = np.linspace(0, up_to(spawners)[1], 40), [], []
-        for number, rows in enumerate(regime == np.unique(regime)[:, None]):
-            expected = expected_recruitment(Curve(*(field[rows, at][-1] for field in curves)), grid)
-            layers += [
-                points(spawners[rows], recruits[rows] / 1000, colour(number)),
-                line(grid, np.asarray(expected) / 1000, colour(number)),
-            ]
-            periods.append(f"{years[rows][0]}-{years[rows][-1]}")
-        note = f"Regimes {', '.join(periods)}\nUnfished spawners now {curves.unfished_ssb[-1, at]:,.0f} t"
-        panels.append(
-            panel(
-                stock,
-                layers,
-                Axis("spawning biomass (t)"),
-                Axis("recruits (thousands)"),
-                height=200,
-                note=note,
-            )
-        )
-    legend = [
-        Key(f"regime {number + 1}", colour(number))
-        for number in range(max(len(set(one)) for one in model["regime"].values.T))
-    ]
-    return Figure(
-        "Stock and recruitment",
-        "Each year's age-1 fish against the spawners of the year before.",
-        panels,
-        legend,
-    )
+    """Each regime's recruits and curve."""
+    panels = [_stock_recruitment_panel(model, at) for at in range(model.sizes["stock"])]
+    most_regimes = max(len(np.unique(by_year)) for by_year in model["regime"].values.T)
+    legend = [Key(f"regime {number + 1}", colour(number)) for number in range(most_regimes)]
+    caption = "Each year's age-1 fish against the spawners of the year before."
+    return Figure("Stock and recruitment", caption, panels, legend)
+
+
+def _stock_recruitment_panel(model: xr.Dataset, at: int) -> Spec:
+    years = model["year"].values
+    spawners = model["parent_ssb"].values[:, at]
+    recruits = model["recruitment"].values[:, at]
+    regime = model["regime"].values[:, at]
+    curves = stored_curve(model, "curve")
+    grid = np.linspace(0, up_to(spawners)[1], POINTS_ON_CURVE)
+    layers, periods = [], []
+    for position, number in enumerate(np.unique(regime)):
+        rows = np.flatnonzero(regime == number)
+        curve = Curve(*(field[rows[-1], at] for field in curves))
+        layers += [
+            points(spawners[rows], recruits[rows] / 1000, colour(position)),
+            line(grid, np.asarray(expected_recruitment(curve, grid)) / 1000, colour(position)),
+        ]
+        periods.append(f"{years[rows[0]]}-{years[rows[-1]]}")
+    unfished = curves.unfished_ssb[-1, at]
+    note = f"Regimes {', '.join(periods)}\nUnfished spawners now {unfished:,.0f} t"
+    if curves.hockey_stick[-1, at]:
+        hinge = curves.hinge[-1, at] * unfished
+        layers.append(level(hinge, "x"))
+        note += f"\nHinge now {hinge:,.0f} t (dashed)"
+    stock = schema.labels(model, "stock")[at]
+    x_axis = Axis("spawning biomass (t)", [0, grid[-1]])
+    return panel(stock, layers, x_axis, Axis("recruits (thousands)"), height=200, note=note)
 
 
 def selectivity(model: xr.Dataset) -> Figure:
@@ -93,46 +93,33 @@ def selectivity(model: xr.Dataset) -> Figure:
 
 
 def distribution(model: xr.Dataset) -> list[Figure]:
-    stocks, areas, subyears = (schema.labels(model, name) for name in ["stock", "area", "subyear"])
+    """Where each stock is through the year, and whose fish each area holds."""
+    stocks = schema.labels(model, "stock")
+    areas = schema.labels(model, "area")
+    subyears = schema.labels(model, "subyear")
+    tints = [colour(at) for at in range(max(len(areas), len(stocks)))]
     # (year, subyear, stock, area)
     biomass = (model["numbers"].values * model["weight"].values[:, :, None]).sum(axis=-1)
-    recent, tints = (
-        biomass[-RECENT_YEARS:].mean(axis=0),
-        [colour(at) for at in range(len(areas) + len(stocks))],
-    )
-    seasonal = [
-        panel(
-            stock,
-            stacked(subyears, recent[:, at].T / recent[:, at].sum(axis=1), tints, "bar"),
-            Axis("", subyears, names=True),
-            SHARE,
+
+    recent = biomass[-RECENT_YEARS:].mean(axis=0)
+    seasonal = []
+    for at, stock in enumerate(stocks):
+        shares = recent[:, at].T / recent[:, at].sum(axis=1)
+        seasonal.append(
+            panel(stock, stacked(subyears, shares, tints, "bar"), Axis("", subyears, names=True), SHARE)
         )
-        for at, stock in enumerate(stocks)
-    ]
+
     annual = np.tensordot(model["duration"].values, biomass, axes=(0, 1))
-    mixing = [
-        panel(
-            area,
-            stacked(model["year"].values, annual[..., at].T / annual[..., at].sum(axis=1), tints),
-            YEARS,
-            SHARE,
-            height=110,
-        )
-        for at, area in enumerate(areas)
-        if annual[..., at].any(axis=1).all()
-    ]
+    mixing = []
+    for at, area in enumerate(areas):
+        total = annual[..., at].sum(axis=1)
+        if total.all():
+            layers = stacked(model["year"].values, annual[..., at].T / total, tints)
+            mixing.append(panel(area, layers, YEARS, SHARE, height=110))
+
+    seasonal_caption = f"Where each stock's biomass is, as a mean of the last {RECENT_YEARS} years."
+    mixing_caption = "Each stock's share of the biomass in each area, as a mean over the year."
     return [
-        Figure(
-            "Seasonal distribution",
-            f"Where each stock's biomass is, as a mean of the last {RECENT_YEARS} years.",
-            seasonal,
-            list(map(Key, areas, tints)),
-        ),
-        Figure(
-            "Mixing",
-            "Each stock's share of the biomass in each area, as a mean over the year.",
-            mixing,
-            list(map(Key, stocks, tints)),
-            4,
-        ),
+        Figure("Seasonal distribution", seasonal_caption, seasonal, list(map(Key, areas, tints))),
+        Figure("Mixing", mixing_caption, mixing, list(map(Key, stocks, tints)), columns=4),
     ]

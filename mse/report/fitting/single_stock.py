@@ -9,11 +9,11 @@ from mse.report.fitting.profiles import profile_legend, profile_panel
 from mse.report.parts import formatting
 from mse.report.parts.charts import (
     GREY,
-    INK,
     YEARS,
     Axis,
     Figure,
     Key,
+    Spec,
     band,
     colour,
     layer,
@@ -21,6 +21,7 @@ from mse.report.parts.charts import (
     line,
     panel,
     points,
+    stems,
 )
 from mse.report.parts.page import Block, Page, PageTable, Text, plain_table
 from om.population.life_history import class_midpoints
@@ -28,33 +29,32 @@ from om.single_stock.model import RECENT_YEARS
 
 
 def headline_table(fit: xr.Dataset) -> PageTable:
-    years, ksp = fit["year"].values, fit.attrs["ksp"]
+    """Spawning biomass: unfished, in the first and last years, and as a recent mean."""
+    years = fit["year"].values
+    ksp = fit.attrs["ksp"]
+    ends = ["", "_lower", "_upper"]
+    by_period = {
+        str(years[0]): [fit[f"ssb{end}"].values[0] for end in ends],
+        str(years[-1]): [fit[f"ssb{end}"].values[-1] for end in ends],
+        f"Mean of {years[-RECENT_YEARS]}-{years[-1]}": [fit.attrs[f"recent_ssb{end}"] for end in ends],
+    }
     rows = [["Unfished (Ksp)", formatting.number(ksp, "t"), "", ""]]
-    for title, values in {
-        **{
-            str(years[at]): [fit[name].values[at] for name in ["ssb", "ssb_lower", "ssb_upper"]]
-            for at in [0, -1]
-        },
-        f"Mean of {years[-RECENT_YEARS]}-{years[-1]}": [
-            fit.attrs[f"recent_ssb{end}"] for end in ["", "_lower", "_upper"]
-        ],
-    }.items():
-        estimate, lower, upper = (formatting.number(value, "t") for value in values)
-        rows.append([title, estimate, f"{lower}-{upper}", f"{values[0] / ksp:.2f}"])
-    return plain_table(
-        f"Spawning biomass (t) under the model {fit.attrs['model']}.",
-        ["", "Estimate", "95% interval", "Over Ksp"],
-        rows,
-    )
+    for period, (estimate, lower, upper) in by_period.items():
+        interval = f"{formatting.number(lower, 't')}-{formatting.number(upper, 't')}"
+        rows.append([period, formatting.number(estimate, "t"), interval, f"{estimate / ksp:.2f}"])
+    caption = f"Spawning biomass (t) under the model {fit.attrs['model']}."
+    return plain_table(caption, ["", "Estimate", "95% interval", "Over Ksp"], rows)
 
 
 def start_table(fit: xr.Dataset) -> PageTable:
-    each = zip(
-        *(fit[f"start_{name}"].values for name in ["converged", "objective", "recent_ssb"]), strict=True
-    )
+    """Where the optimiser ended from each of its starts."""
     rows = [
-        ["yes" if converged else "no", f"{objective:,.2f}", formatting.number(ssb, "t")]
-        for converged, objective, ssb in each
+        [
+            "yes" if converged else "no",
+            f"{fit['start_objective'].values[at]:,.2f}",
+            formatting.number(fit["start_recent_ssb"].values[at], "t"),
+        ]
+        for at, converged in enumerate(fit["start_converged"].values)
     ]
     caption = (
         f"The starts, best first. Its largest gradient is {fit.attrs['max_gradient']:.1e}, and its least "
@@ -64,160 +64,122 @@ def start_table(fit: xr.Dataset) -> PageTable:
 
 
 def assessment_page(fit: xr.Dataset) -> Page:
+    """The page of what `assess` found."""
     parts = zip(schema.labels(fit, "component"), fit["negative_log_likelihood"].values, strict=True)
+    likelihoods = [[name, f"{value:,.2f}"] for name, value in parts]
+    made = f"bluefin-mse {fit.attrs['package_version']}, with these settings: {fit.attrs['settings']}"
     sections: dict[str, list[Block]] = {
         "The stock": [headline_table(fit), _stock(fit)],
-        "Profile": [_profile(fit)]
-        if "profile_ssb" in fit
-        else [Text("There is none, as the fit did not converge.")],
+        "Profile": [_profile(fit)],
         "Indices": [*fit_to_data.indices(fit)],
         "Selectivity": [_selectivity(fit)],
         fit.attrs["composition"].capitalize(): [*compositions(fit)],
         "What was run": [
             start_table(fit),
-            plain_table(
-                "Negative log-likelihoods, weighted.",
-                ["Component", "Value"],
-                [[name, f"{value:,.2f}"] for name, value in parts],
-            ),
+            plain_table("Negative log-likelihoods, weighted.", ["Component", "Value"], likelihoods),
             *(Text(notice, "caption") for notice in fit.attrs["notices"].splitlines()),
-            Text(
-                f"bluefin-mse {fit.attrs['package_version']}, with these settings: {fit.attrs['settings']}",
-                "code",
-            ),
+            Text(made, "code"),
         ],
     }
-    return Page(
-        "Single-stock assessment",
-        [] if fit.attrs["converged"] else [f"This fit failed: {fit.attrs['failure']}."],
-        sections,
-    )
+    alerts = [] if fit.attrs["converged"] else [f"This fit failed: {fit.attrs['failure']}."]
+    return Page(title="Single-stock assessment", alerts=alerts, sections=sections)
 
 
 def _stock(fit: xr.Dataset) -> Figure:
-    years, ssb, recruits, tint = (
-        fit["year"].values,
-        fit["ssb"].values,
-        fit["recruitment"].values / 1000,
-        colour(0),
-    )
-    biomass, thousands = Axis("spawning biomass (t)"), Axis("recruits (thousands)")
-    replacement = line(
-        [0, fit.attrs["ksp"]], [0, fit.attrs["unfished_recruitment"] / 1000], GREY, 1, strokeDash=[4, 3]
-    )
+    years = fit["year"].values
+    ssb = fit["ssb"].values
+    recruits = fit["recruitment"].values / 1000
+    tint = fit_to_data.FITTED
+    tonnes = Axis("spawning biomass (t)")
+    thousands = Axis("recruits (thousands)")
+    biomass = [band(years, fit["ssb_lower"].values, fit["ssb_upper"].values, tint), line(years, ssb, tint)]
     curve = [
-        replacement,
+        line(
+            [0, fit.attrs["ksp"]], [0, fit.attrs["unfished_recruitment"] / 1000], GREY, 1, strokeDash=[4, 3]
+        ),
         points(ssb[:-1], recruits[1:]),
         line(fit["curve_ssb"].values, fit["curve_recruitment"].values / 1000, tint),
     ]
-    deviation = fit["recruitment_deviation"].values
+    residuals = [level(0.0), stems(years[1:], fit["recruitment_deviation"].values[1:], strokeWidth=3)]
     panels = [
-        panel(
-            "Spawning biomass",
-            [band(years, fit["ssb_lower"].values, fit["ssb_upper"].values, tint), line(years, ssb, tint)],
-            YEARS,
-            biomass,
-            height=200,
-        ),
+        panel("Spawning biomass", biomass, YEARS, tonnes, height=200),
         panel("Recruitment", [line(years, recruits, tint)], YEARS, thousands, height=200),
-        panel("Stock and recruitment", curve, biomass, thousands, height=200),
-        panel(
-            "Recruitment residuals",
-            [level(0.0), layer("rule", INK, {"x": years[1:], "y": deviation[1:], "y2": 0.0}, strokeWidth=3)],
-            YEARS,
-            Axis("log residual"),
-            height=200,
-        ),
+        panel("Stock and recruitment", curve, tonnes, thousands, height=200),
+        panel("Recruitment residuals", residuals, YEARS, Axis("log residual"), height=200),
     ]
-    return Figure(
-        "Biomass and recruitment",
-        "The band is the 95% interval from the Hessian. The dashed line is replacement without fishing.",
-        panels,
-    )
+    caption = "The band is the 95% interval from the Hessian. The dashed line is replacement without fishing."
+    return Figure("Biomass and recruitment", caption, panels)
 
 
-def _profile(fit: xr.Dataset) -> Figure:
-    years, sources = fit["year"].values, profile_legend(fit["profile_change"])
-    title = f"mean spawning biomass of {years[-RECENT_YEARS]}-{years[-1]} (t)"
+def _profile(fit: xr.Dataset) -> Block:
+    if "profile_ssb" not in fit:
+        return Text("There is none, as the fit did not converge.")
+    years = fit["year"].values
+    change = fit["profile_change"]
+    legend = profile_legend(change)
+    quantity = f"mean spawning biomass of {years[-RECENT_YEARS]}-{years[-1]} (t)"
     caption = "A biomass fits about as well as the best while the total is under the dashed line."
-    if lost := int(fit["profile_change"].isnull().any("component").sum()):
+    if lost := int(change.isnull().any("component").sum()):
         caption += f" {lost} of its {fit.sizes['profile_point']} fits did not converge, and are left out."
-    return Figure(
-        "Likelihood profile",
-        caption,
-        [profile_panel("", title, fit["profile_ssb"].values, fit["profile_change"], sources)],
-        list(sources.values()),
-    )
+    panels = [profile_panel("", quantity, fit["profile_ssb"].values, change, legend)]
+    return Figure("Likelihood profile", caption, panels, list(legend.values()))
 
 
 def _selectivity(fit: xr.Dataset) -> Figure:
-    years, panels, most = fit["year"].values, [], 1
-    classes = fit["size_class"].values
-    forms = {"selectivity": (class_midpoints(classes), "cm")} if fit.attrs["composition"] == "lengths" else {}
+    # By variable: the values along its horizontal axis, and that axis.
+    forms = {}
+    if fit.attrs["composition"] == "lengths":
+        forms["selectivity"] = (class_midpoints(fit["size_class"].values), Axis("cm"))
+    forms["selectivity_at_age"] = (fit["model_age"].values, Axis("age"))
+    panels = []
+    most_periods = 1
     for fleet in schema.labels(fit, "fleet"):
         own = fit.sel(fleet=fleet)
-        firsts = np.flatnonzero(np.diff(own["selectivity"].values, axis=0, prepend=-1).any(axis=1))
-        most = max(most, len(firsts))
-        for name, (x, unit) in (forms | {"selectivity_at_age": (fit["model_age"].values, "age")}).items():
-            layers = [line(x, own[name].values[first], colour(at)) for at, first in enumerate(firsts)]
-            panels.append(
-                panel(
-                    fleet,
-                    layers,
-                    Axis(unit),
-                    Axis("", [0, 1]),
-                    height=110,
-                    note=f"from {', '.join(map(str, years[firsts]))}",
-                )
-            )
-    return Figure(
-        "Selectivity",
-        "Each line is a period.",
-        panels,
-        [Key(f"period {at + 1}", colour(at)) for at in range(most)],
-        4,
-    )
+        # A period starts in the first year, and wherever selectivity differs from the year before.
+        starts = np.flatnonzero(np.diff(own["selectivity"].values, axis=0, prepend=-1).any(axis=1))
+        most_periods = max(most_periods, len(starts))
+        note = f"from {', '.join(map(str, fit['year'].values[starts]))}"
+        for name, (x, x_axis) in forms.items():
+            layers = [line(x, own[name].values[start], colour(at)) for at, start in enumerate(starts)]
+            panels.append(panel(fleet, layers, x_axis, Axis("", [0, 1]), height=110, note=note))
+    legend = [Key(f"period {at + 1}", colour(at)) for at in range(most_periods)]
+    return Figure("Selectivity", "Each line is a period.", panels, legend, columns=4)
 
 
 def compositions(fit: xr.Dataset) -> list[Figure]:
-    classes, means, bubbles = fit["size_class"].values, [], []
-    sizes = Axis("age" if fit.attrs["composition"] == "ages" else "class from (cm)", zero=False)
+    """Each fleet's fit to its ages or lengths, as a mean over the years and as residuals by year."""
+    classes = fit["size_class"].values
+    size_axis = Axis("age" if fit.attrs["composition"] == "ages" else "class from (cm)", zero=False)
+    means, bubbles = [], []
     for fleet in schema.labels(fit, "fleet"):
-        observed, predicted, residual = (
-            fit[name].sel(fleet=fleet).values
-            for name in ["observed_proportion", "predicted_proportion", "composition_residual"]
-        )
-        if not (fitted := ~np.isnan(observed)).any():
+        own = fit[["observed_proportion", "predicted_proportion", "composition_residual"]].sel(fleet=fleet)
+        is_fitted = ~np.isnan(own["observed_proportion"].values)
+        if not is_fitted.any():
             continue
-        used, samples = fitted.any(axis=0), fitted.any(axis=1).sum()
-        seen, expected = (np.nansum(values, axis=0)[used] / samples for values in [observed, predicted])
+        used = is_fitted.any(axis=0)
+        samples = is_fitted.any(axis=1).sum()
+        observed = np.nansum(own["observed_proportion"].values, axis=0)[used] / samples
+        predicted = np.nansum(own["predicted_proportion"].values, axis=0)[used] / samples
         layers = [
-            layer("rule", "#c8c8c8", {"x": classes[used], "y": seen, "y2": 0.0}, strokeWidth=7, clip=False),
-            line(classes[used], expected, colour(0)),
+            stems(classes[used], observed, fit_to_data.BARS, strokeWidth=7, clip=False),
+            line(classes[used], predicted, fit_to_data.FITTED),
         ]
-        means.append(panel(fleet, layers, sizes, Axis("", format=".0%"), height=120))
-        layers = []
-        for sign, tint in [(1, colour(0)), (-1, colour(1))]:
-            year, size = np.nonzero(sign * np.nan_to_num(residual) > 0)
-            channels = {
-                "x": fit["year"].values[year],
-                "y": classes[size],
-                "size": 22 * np.abs(residual[year, size]),
-            }
-            layers.append(layer("point", tint, channels, filled=True, opacity=0.7, clip=False))
-        bubbles.append(panel(fleet, layers, YEARS, sizes, height=220))
+        means.append(panel(fleet, layers, size_axis, Axis("", format=".0%"), height=120))
+        layers = _bubbles(fit["year"].values, classes, own["composition_residual"].values)
+        bubbles.append(panel(fleet, layers, YEARS, size_axis, height=220))
+    mean_caption = "The end classes hold all smaller and larger fish."
+    signs = [Key("more than fitted", colour(0)), Key("fewer", colour(1))]
     return [
-        Figure(
-            "Fits, as a mean of all years",
-            "The end classes hold all smaller and larger fish.",
-            means,
-            [Key("observed", "#c8c8c8"), Key("fitted", colour(0))],
-            4,
-        ),
-        Figure(
-            "Standardised residuals",
-            "A bubble's area is the size of its residual.",
-            bubbles,
-            [Key("more than fitted", colour(0)), Key("fewer", colour(1))],
-        ),
+        Figure("Fits, as a mean of all years", mean_caption, means, fit_to_data.BARS_AND_FITTED, columns=4),
+        Figure("Standardised residuals", "A bubble's area is the size of its residual.", bubbles, signs),
     ]
+
+
+def _bubbles(years: np.ndarray, classes: np.ndarray, residual: np.ndarray) -> list[Spec]:
+    """A layer of the positive residuals (year, class), and one of the negative."""
+    layers = []
+    for chosen, tint in [(residual > 0, colour(0)), (residual < 0, colour(1))]:
+        year, size = np.nonzero(chosen)
+        channels = {"x": years[year], "y": classes[size], "size": 22 * np.abs(residual[chosen])}
+        layers.append(layer("point", tint, channels, filled=True, opacity=0.7, clip=False))
+    return layers

@@ -1,5 +1,6 @@
 """Charts as Vega-Lite specifications. The same one is drawn in a page, and saved as PNG or SVG."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +18,9 @@ COLOURS = [
     *["#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733"],
 ]
 SHAPES = ["circle", "square", "triangle-up", "diamond", "cross"]
-INK, GREY = "#1b1b1b", "#777777"
+INK = "#1b1b1b"
+GREY = "#777777"
+SAVED_WIDTH = 760  # of all the panels in a row, in pixels
 STYLE = {
     "font": "Helvetica, Arial, sans-serif",
     "view": {"stroke": None},
@@ -52,7 +55,7 @@ class Key(NamedTuple):
 
     label: str
     colour: str
-    procedure: int | None = None
+    procedure: int | None = None  # the position of the rule that it is hidden with
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,14 @@ class Figure:
     warning: str = ""
 
     def save(self, path: str | Path) -> None:
-        """As PNG or SVG, by the file's suffix."""
+        """Write the figure to a file, replacing any of that name.
+
+        Args:
+            path: The file, whose suffix is .png or .svg.
+
+        Raises:
+            InputError: If the suffix is neither.
+        """
         import vl_convert
 
         path = Path(path)
@@ -84,9 +94,12 @@ class Figure:
         return vl_convert.vegalite_to_svg(self._whole(), allowed_base_urls=[])
 
     def _whole(self) -> Spec:
-        panels: list[Spec] = [panel | {"width": 760 // max(self.columns, 2)} for panel in self.panels]
+        """One specification of all the panels. A page lays them out, and writes the legend, by itself."""
+        panels: list[Spec] = [panel | {"width": SAVED_WIDTH // max(self.columns, 2)} for panel in self.panels]
         if self.legend:
-            labels, colours = [key.label for key in self.legend], [key.colour for key in self.legend]
+            # Vega-Lite draws a legend only for a layer, so the first panel gains one that has no data.
+            labels = [key.label for key in self.legend]
+            colours = [key.colour for key in self.legend]
             legend = {"title": None, "orient": "bottom", "columns": 4, "symbolOpacity": 1, "labelLimit": 300}
             keyed = {"field": "key", "scale": {"domain": labels, "range": colours}, "legend": legend}
             keys = {"data": {"values": []}, "mark": "square", "encoding": {"fill": keyed}}
@@ -96,19 +109,28 @@ class Figure:
 
 
 def _plain(values: ArrayLike) -> Any:
-    """Five significant digits, and null for NaN."""
+    """As JSON's values, with five significant digits to keep the page small, and null if not finite."""
     array = np.asarray(values)
     if array.dtype.kind != "f":
         return array.tolist()
-    return [float(f"{value:.5g}") if value - value == 0 else None for value in array.tolist()]
+    return [float(f"{value:.5g}") if math.isfinite(value) else None for value in array.tolist()]
 
 
 def layer(kind: str, tint: str, channels: dict[str, Any], procedure: int | None = None, **style: Any) -> Spec:
-    """The channels broadcast together. With two axes, each row is a line of its own."""
-    arrays: Any = np.broadcast_arrays(*(np.atleast_2d(values) for values in channels.values()))
+    """One kind of mark in a panel, with its data.
+
+    Args:
+        kind: A mark of Vega-Lite, such as "line" or "rect".
+        tint: Its colour.
+        channels: The values of "x", "y" and so on. They broadcast together, and where they have two axes
+            each row is a line of its own.
+        procedure: The position of the rule that it is hidden with.
+        style: Other properties of the mark.
+    """
+    arrays = dict(zip(channels, np.broadcast_arrays(*map(np.atleast_2d, channels.values())), strict=True))
     rows = [
-        dict(zip(channels, map(_plain, row), strict=True), row=number)
-        for number, row in enumerate(zip(*arrays, strict=True))
+        {name: _plain(values[row]) for name, values in arrays.items()} | {"row": row}
+        for row in range(len(next(iter(arrays.values()))))
     ]
     encoding: Spec = {name: {"field": name} for name in channels}
     if "size" in encoding:
@@ -166,6 +188,7 @@ def panel(
     procedure: int | None = None,
     note: str = "",
 ) -> Spec:
+    """Layers on shared axes. `note` is a subtitle, and `procedure` the rule that it is hidden with."""
     axes = {"x": _channel(x, horizontal=True), "y": _channel(y, horizontal=False)}
     drawn = [
         one | {"encoding": {name: given | axes.get(name, {}) for name, given in one["encoding"].items()}}
@@ -187,11 +210,10 @@ def _channel(axis: Axis, horizontal: bool) -> Spec:
             "scale": scale | {"type": "band", "paddingInner": 0.25},
             "axis": {"title": axis.title or None, "labelAngle": 0, "ticks": False, "labelPadding": 5},
         }
-    scale |= (
-        {"type": "log", "nice": False}
-        if axis.log
-        else {"zero": axis.zero, "nice": axis != YEARS and axis.domain is None}
-    )
+    if axis.log:
+        scale |= {"type": "log", "nice": False}
+    else:
+        scale |= {"zero": axis.zero, "nice": axis != YEARS and axis.domain is None}
     marks: Spec = {
         "title": axis.title or None,
         "format": axis.format,
@@ -200,13 +222,26 @@ def _channel(axis: Axis, horizontal: bool) -> Spec:
         "labelOverlap": True,
         "labelSeparation": 6,
     }
-    marks |= {} if horizontal else {"minExtent": 44}
-    return {
-        "type": "quantitative",
-        "scale": scale,
-        "axis": marks | ({"tickMinStep": 1} if axis.format == "d" else {}),
-        "stack": None,
-    }
+    if not horizontal:
+        marks["minExtent"] = 44  # so that panels line up, whatever their labels
+    if axis.format == "d":
+        marks["tickMinStep"] = 1
+    return {"type": "quantitative", "scale": scale, "axis": marks, "stack": None}
+
+
+def stems(x: ArrayLike, y: ArrayLike, tint: str = INK, **style: Any) -> Spec:
+    """A line from zero to each value."""
+    return layer("rule", tint, {"x": x, "y": y, "y2": 0.0}, **style)
+
+
+def error_bars(x: ArrayLike, low: ArrayLike, high: ArrayLike, tint: str = GREY, **style: Any) -> Spec:
+    return layer("rule", tint, {"x": x, "y": low, "y2": high}, **style)
+
+
+def histogram(lower: np.ndarray, middle: np.ndarray, counts: np.ndarray, tint: str) -> Spec:
+    """The share of the counts in each class, given the classes' lower edges and middles."""
+    channels = {"x": lower, "x2": 2 * middle - lower, "y": counts / counts.sum(), "y2": 0.0}
+    return layer("rect", tint, channels, stroke="white")
 
 
 def up_to(*arrays: ArrayLike, least: float = 0.0) -> list[float]:

@@ -6,6 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from enum import Enum
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ class PageTable:
 @dataclass(frozen=True)
 class Text:
     text: str
-    style: str = ""  # "alert" or "code"
+    style: str = ""  # "alert", "caption" or "code"
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,22 @@ class Choice:
     options: Mapping[str, Sequence["Block"]]
 
 
+class Verdict(Enum):
+    FINE = "OK"
+    CAUTION = "Caution"
+    UNKNOWN = "Not checked"
+    NOTE = "Note"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A line of the panel on how far to trust a page."""
+
+    topic: str
+    verdict: Verdict
+    text: str  # A command stands between backticks.
+
+
 Block = Figure | PageTable | Text | Folded | Picker | Choice
 
 
@@ -74,21 +91,28 @@ class Page:
     title: str
     alerts: Sequence[str]
     sections: Mapping[str, Sequence[Block]]
-    picker: Picker | None = None  # these two stay in sight
+    findings: Sequence[Finding] = field(default=())
+    # The menu of trials and the tick boxes of rules, which stay in sight as the page scrolls.
+    picker: Picker | None = None
     procedures: Sequence[Key] = field(default=())
 
 
 def plain_table(
     caption: str, headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1
 ) -> PageTable:
+    """A table whose first `text_columns` are set to the left, and the rest to the right as numbers."""
+
     def cells(row: Sequence[str]) -> list[Cell]:
-        return [Cell(text, style="text" * (column < text_columns)) for column, text in enumerate(row)]
+        return [Cell(text, style="text" if column < text_columns else "") for column, text in enumerate(row)]
 
     return PageTable(caption, [cells(headings)], [cells(row) for row in rows], "plain")
 
 
 def render(page: Page) -> str:
-    """All text is escaped, and figures travel as compressed data that no label can break out of."""
+    """The page as one HTML file that works offline.
+
+    All text is escaped, and figures travel as compressed data that no label can break out of.
+    """
     panels: list[Any] = []
 
     def register(panel: Any) -> int:
@@ -117,7 +141,7 @@ def render(page: Page) -> str:
 def _library() -> str:
     """Vega and Vega-Lite as one script. Bundling them takes a second or two, so the result is kept."""
     folder = user_cache()
-    kept = folder and folder / f"vega-{version('vl-convert-python')}.js"
+    kept = folder / f"vega-{version('vl-convert-python')}.js" if folder else None
     if kept and kept.exists():
         return kept.read_text(encoding="utf-8")
     import vl_convert

@@ -12,7 +12,7 @@ from mse.report.fitting.fits import fits_section
 from mse.report.parts import formatting
 from mse.report.parts.charts import Figure, Key, colour
 from mse.report.parts.page import Block, Choice, Folded, Page, Picker, Text, plain_table
-from mse.report.performance import contrasts, over_time, tables
+from mse.report.performance import contrasts, over_time, tables, trust
 from mse.report.performance.digest import Digest, level_views, make_digest
 
 MOST_ALERTS = 4
@@ -51,6 +51,7 @@ def evaluation_page(
         title="Management strategy evaluation",
         alerts=_alerts(results),
         sections={title: blocks for title, blocks in sections.items() if blocks},
+        findings=trust.findings(results, models, diagnostics),
         picker=_view_picker(digest),
         procedures=[Key(name, colour(at), at) for at, name in enumerate(schema.labels(results, "mp"))],
     )
