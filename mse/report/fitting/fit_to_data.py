@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from data import schema
+from mse.report.parts import formatting
 from mse.report.parts.charts import (
     GREY,
     INK,
@@ -24,7 +25,9 @@ from mse.report.parts.charts import (
     shape,
     stems,
 )
+from mse.report.parts.page import PageTable, plain_table
 from om.estimation.optimiser import Z_95
+from om.future.stored_model import current_residuals
 from om.observations.residuals import runs_test
 from om.population.life_history import class_midpoints
 
@@ -45,13 +48,18 @@ def indices(model: xr.Dataset) -> list[Figure]:
     """Each series against its fit, and its residuals. `model` may also be a single-stock assessment."""
     years = model["year"].values
     in_numbers = schema.series_in_numbers(model)
+    residual = model["index_residual"].values
+    since_break = current_residuals(model)
     fits, residuals = [], []
+    has_breaks = False
     for at, name in enumerate(schema.labels(model, "series")):
-        residual = model["index_residual"].values[: len(years), at]
-        if np.isnan(residual).all():
+        if np.isnan(since_break[:, at]).all():
             continue
-        fits.append(_index_panel(model, at, f"{name} (numbers)" if in_numbers[at] else name))
-        residuals.append(_residual_panel(name, years, residual))
+        is_before_break = ~np.isnan(residual[:, at]) & np.isnan(since_break[:, at])
+        break_year = int(model["index_error_from_year"][at]) if is_before_break.any() else None
+        has_breaks |= break_year is not None
+        fits.append(_index_panel(model, at, "in numbers" if in_numbers[at] else "", break_year))
+        residuals.append(_residual_panel(name, years, residual[:, at], break_year))
     if not fits:
         return []
     has_cv = "index_cv" in model and not np.isnan(model["index_cv"].values).all()
@@ -62,13 +70,16 @@ def indices(model: xr.Dataset) -> list[Figure]:
         "Log of observed over fitted. Orange series stay above or below the fit for longer than chance "
         f"allows (p under {SIGNIFICANT})."
     )
+    if has_breaks:
+        fit_caption += " An upright dashed line marks a change in catchability."
+        residual_caption += " Where catchability changes, the error and the test are of the years since."
     return [
         Figure("Indices", fit_caption, fits, OBSERVED_AND_FITTED, columns=4),
         Figure("Index residuals", residual_caption, residuals, columns=4),
     ]
 
 
-def _index_panel(model: xr.Dataset, at: int, title: str) -> Spec:
+def _index_panel(model: xr.Dataset, at: int, unit: str, break_year: int | None) -> Spec:
     years = model["year"].values
     observed = model["index"].values[: len(years), at]
     predicted = model["predicted_index"].values[: len(years), at]
@@ -80,11 +91,14 @@ def _index_panel(model: xr.Dataset, at: int, title: str) -> Spec:
         margin = np.exp(Z_95 * np.nan_to_num(log_sd))
         layers.insert(0, error_bars(years[seen], observed[seen] / margin, observed[seen] * margin, "#bbb"))
     top = 1.3 * np.nanmax([observed[span], predicted[span]])
-    return panel(title, layers, YEARS, Axis("", [0, top]), height=110)
+    if break_year is not None:
+        layers.append(level(break_year - 0.5, "x"))
+    return panel(schema.labels(model, "series")[at], layers, YEARS, Axis(unit, [0, top]), height=110)
 
 
-def _residual_panel(name: str, years: np.ndarray, residual: np.ndarray) -> Spec:
-    chance = runs_test(residual)
+def _residual_panel(name: str, years: np.ndarray, residual: np.ndarray, break_year: int | None) -> Spec:
+    tested = residual if break_year is None else residual[years >= break_year]
+    chance = runs_test(tested)
     if np.isnan(chance):
         verdict = "n/a"
     elif chance < 0.01:
@@ -98,8 +112,35 @@ def _residual_panel(name: str, years: np.ndarray, residual: np.ndarray) -> Spec:
         stems(years[seen], residual[seen], tint),
         points(years[seen], residual[seen], tint, size=14),
     ]
-    note = f"sd {residual_error(residual):.2f}, runs test {verdict}"
+    if break_year is not None:
+        layers.append(level(break_year - 0.5, "x"))
+    note = f"sd {residual_error(tested):.2f}, runs test {verdict}"
     return panel(name, layers, YEARS, Axis(""), height=90, note=note)
+
+
+def biomass_estimates(model: xr.Dataset) -> list[PageTable]:
+    """Each absolute estimate of biomass, such as one from close kin, beside the model's own figure."""
+    if "predicted_biomass_estimate" not in model:
+        return []
+    rows = []
+    for at, fitted in enumerate(model["predicted_biomass_estimate"].values):
+        stated = {
+            name: model[f"biomass_estimate_{name}"].values[at]
+            for name in ["stock", "year", "subyear", "from_age", "tonnes", "log_sd"]
+        }
+        margin = np.exp(Z_95 * stated["log_sd"])
+        tonnes = [stated["tonnes"], stated["tonnes"] / margin, stated["tonnes"] * margin, fitted]
+        estimate, lower, upper, fit = [formatting.rounded(value, "t") for value in tonnes]
+        residual = np.log(stated["tonnes"] / fitted) / stated["log_sd"]
+        fish = f"{stated['stock']}, age {stated['from_age']} and over"
+        when = f"{stated['year']}, {stated['subyear']}"
+        rows.append([fish, when, estimate, f"{lower}-{upper}", fit, f"{residual:+z.1f}"])
+    caption = (
+        "Absolute estimates of biomass (t), which the fit takes as data. The residual is in standard "
+        "deviations: beyond 2 either way, the other data disagree with the estimate."
+    )
+    headings = ["Fish", "When", "Estimate", "95% interval", "Fitted", "Residual"]
+    return [plain_table(caption, headings, rows, text_columns=2)]
 
 
 def lengths(model: xr.Dataset) -> list[Figure]:

@@ -110,7 +110,11 @@ def model_blocks(model: xr.Dataset) -> list[Block]:
     blocks: list[Block] = []
     if not model.attrs["converged"]:
         blocks.append(Text(f"This fit failed: {model.attrs['failure']}.", "alert"))
-    blocks += [fitted_stock.spawning_biomass(model), fitted_stock.stock_recruitment(model)]
+    blocks += [
+        fitted_stock.spawning_biomass(model),
+        *fit_to_data.biomass_estimates(model),
+        fitted_stock.stock_recruitment(model),
+    ]
     return [*blocks, *(Folded(title, inside) for title, inside in folded.items() if inside)]
 
 

@@ -1,5 +1,7 @@
 """Figures of what an operating model says about the stocks."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -57,6 +59,7 @@ def stock_recruitment(model: xr.Dataset) -> Figure:
 
 
 def _stock_recruitment_panel(model: xr.Dataset, at: int) -> Spec:
+    stock = schema.labels(model, "stock")[at]
     years = model["year"].values
     spawners = model["parent_ssb"].values[:, at]
     recruits = model["recruitment"].values[:, at]
@@ -77,10 +80,15 @@ def _stock_recruitment_panel(model: xr.Dataset, at: int) -> Spec:
     if curves.hockey_stick[-1, at]:
         hinge = curves.hinge[-1, at] * unfished
         layers.append(level(hinge, "x"))
-        note += f"\nHinge now {hinge:,.0f} t (dashed)"
-    stock = schema.labels(model, "stock")[at]
+        note += f"\nHinge (dashed) at {hinge:,.0f} t, {_source_of_hinge(model, stock)}"
     x_axis = Axis("spawning biomass (t)", [0, grid[-1]])
     return panel(stock, layers, x_axis, Axis("recruits (thousands)"), height=200, note=note)
+
+
+def _source_of_hinge(model: xr.Dataset, stock: str) -> str:
+    hypothesis = json.loads(model.attrs["settings"]).get("stocks", {}).get(stock, {})
+    years = hypothesis.get("hinge_years", "none")
+    return "as estimated" if years == "none" else f"the mean of {years[0]}-{years[1]}"
 
 
 def selectivity(model: xr.Dataset) -> Figure:

@@ -20,6 +20,7 @@ COMPONENTS = {
     "tag_unknown": "tags of unknown origin",
     "seasonal": "seasonal prior",
     "ssb_priors": "priors on biomass",
+    "biomass_estimates": "absolute estimates of biomass",
     "held_ssb": "held abundance",
 }
 MCMC_HEADINGS = ["Largest R-hat", "Least effective sample size", "Divergences"]

@@ -17,6 +17,7 @@ from mse.report.fitting.fit_to_data import SIGNIFICANT, residual_error
 from mse.report.fitting.fits import is_imported
 from mse.report.parts.formatting import counted, grid_share, listed, rounded
 from mse.report.parts.page import Finding, Verdict
+from om.future.stored_model import current_residuals
 from om.observations.residuals import runs_test
 
 # The limit for long-lived fish of Hurtado-Ferro and others (2015), "Looking in the rear-view mirror: bias and
@@ -79,9 +80,7 @@ def _check_models(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> Mode
                 checks.intervals.setdefault(stock, []).append(BiomassInterval(trial, lower, upper))
             if not model.attrs.get("single_stock"):
                 checks.diagnosable.append(trial)
-        for series, residual in zip(
-            schema.labels(model, "series"), model["index_residual"].values.T, strict=True
-        ):
+        for series, residual in zip(schema.labels(model, "series"), current_residuals(model).T, strict=True):
             if series in seen_by_rules and np.count_nonzero(~np.isnan(residual)) >= FEWEST_INDEX_VALUES:
                 checks.index_errors.setdefault(series, []).append(residual_error(residual))
                 checks.runs_tests.setdefault(series, []).append(runs_test(residual))
@@ -255,7 +254,7 @@ def _index_fit(checks: ModelChecks) -> Finding:
 
 
 def _index_jumps(results: xr.Dataset) -> Finding:
-    topic = "Real to simulated"
+    topic = "Index jumps"
     if "index_jump" not in results:
         text = (
             "These results do not record whether simulated indices start near the real ones. Run them again "
@@ -281,8 +280,8 @@ def _index_jumps(results: xr.Dataset) -> Finding:
                 f"{series} ({'up to ' if trials > 1 else ''}{size}, in {counted(trials, 'trial')})"
             )
     text = (
-        f"Simulated values start further from the recent real ones than their error explains for "
-        f"{listed(described, MOST_NAMES)}. A rule that follows them takes that jump for a change in the stock."
+        "Where simulated values take over from real ones, these jump by more than their error explains: "
+        f"{listed(described, MOST_NAMES)}. A rule takes such a jump for a change in the stock."
     )
     return Finding(topic, Verdict.CAUTION, text)
 

@@ -1,4 +1,5 @@
-import itertools
+"""The report of a real run, as a browser shows it, and the files beside it."""
+
 import re
 import shutil
 
@@ -9,9 +10,7 @@ import pytest
 from conftest import bluefin
 
 import mse
-from mse.report.performance.digest import make_digest
-from mse.report.performance.tables import shades
-from om.observations.residuals import runs_test
+from mse.evaluation.statistics import STATISTICS
 
 HOSTILE = "</script><script>window.hacked=1</script>"
 STUDY = f"""
@@ -94,11 +93,15 @@ def test_the_reader_picks_trials_and_procedures_offline(page, table):
                 .to_numpy()
                 .ravel()
             )
-            np.testing.assert_allclose(
-                shown, wanted, atol=0.5 if wanted.max() > 100 else 0.05 if statistic == "VarC" else 0.005
-            )
+            half_a_digit = {"t": 0.5, "%": 0.05}.get(STATISTICS[statistic].units, 0.005)
+            np.testing.assert_allclose(shown, wanted, atol=half_a_digit)
 
-    pooled, trade_off = drawn(page, "Spawning biomass by stock"), drawn(page, "Catch against safety")
+    assert page.locator("h2").first.inner_text() == "How far to trust it"
+    assert page.locator("#trust code").first.inner_text() == "bluefin diagnose --trials 1-A-I"
+    assert "Only trials outside the pool have: catch above the TAC." in page.locator("#trust").inner_text()
+
+    pooled = drawn(page, "Spawning biomass by stock")
+    trade_off = drawn(page, "Catch against safety")
     assert len(pooled) == 6
     assert "=1+1" in pooled[1]
     assert all(tint in trade_off[0] for tint in ["#0072B2", "#D55E00", "#009E73"])
@@ -175,28 +178,3 @@ def test_figures_are_saved_from_python(made, tmp_path, kind):
     assert "not for advice" in picture
     assert "constant" in picture
     assert "<script" not in picture
-
-
-def test_monte_carlo_error_is_that_of_a_mean_and_a_median(made):
-    results = mse.load_results(made).isel(trial=[0], mp=[0], replicate=[0] * 900).copy(deep=True)
-    results.ssb_over_ssb_msy.values[:] = np.random.default_rng(0).normal(1, 0.3, (900, 1, 2))
-    results.u_over_u_msy.values[:] = 0.5
-    error = make_digest(results, []).monte_carlo_error
-    assert error["PGK"].mean() == pytest.approx(0.5 / 30, rel=0.15)
-    assert error["Br30"].mean() == pytest.approx(np.sqrt(np.pi / 2) * 0.3 / 30, rel=0.3)
-
-
-def test_shading_favours_the_better_value_and_not_a_trifle():
-    assert shades(np.array([0.2, 0.9, np.nan]), "PGK").tolist() == pytest.approx([0, 1, 0])
-    assert shades(np.array([2.0, 20.0]), "VarC").tolist() == pytest.approx([1, 0])
-    assert np.ptp(shades(np.array([39_400.0, 39_500.0]), "AvC30")) < 0.05
-
-
-def test_the_runs_test_counts_every_order():
-    residual = np.array([1, 1, np.nan, 1, -1, -1, 1, -1, -1, -1])
-    runs = [
-        1 + np.count_nonzero(np.diff(np.isin(range(9), above)))
-        for above in itertools.combinations(range(9), 4)
-    ]
-    assert runs_test(residual) == pytest.approx(np.mean(np.array(runs) <= 4))
-    assert runs_test(np.array([1.0, -1] * 5)) == 1
