@@ -100,7 +100,7 @@ class Digest:
 def level_views(results: xr.Dataset) -> dict[str, np.ndarray]:
     """The pool of each level, for the factors that vary among the weighted trials."""
     weights = results["trial_weight"].values
-    views = {}
+    views: dict[str, np.ndarray] = {}
     for factor, levels in zip(schema.labels(results, "factor"), results["trial_level"].values.T, strict=True):
         present = dict.fromkeys(levels[(weights > 0) & (levels != "")])
         if len(present) > 1:

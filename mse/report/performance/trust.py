@@ -20,9 +20,9 @@ from mse.report.parts.page import Finding, Verdict
 from om.future.stored_model import current_residuals
 from om.observations.residuals import runs_test
 
-# The limit for long-lived fish of Hurtado-Ferro and others (2015), "Looking in the rear-view mirror: bias and
-# retrospective patterns in integrated, age-structured stock assessment models", ICES Journal of Marine
-# Science 72: 99-110.
+# The upper limit for long-lived fish in Hurtado-Ferro and others (2015), "Looking in the rear-view mirror:
+# bias and retrospective patterns in integrated, age-structured stock assessment models", ICES Journal of
+# Marine Science 72: 99-110.
 LARGEST_RHO = 0.2
 WIDEST_INTERVAL = 2.0  # its upper end over its lower end
 LARGEST_INDEX_ERROR = 0.6  # of the log, at which a typical value is off by a factor of 1.8
