@@ -12,7 +12,7 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError, suggest
-from trials import east_only
+from trials import east_only, imported
 from trials.settings import ALL, Assumptions, assumptions_from, overlay, stated
 from trials.study import Level, Study, read_study
 
@@ -54,8 +54,9 @@ def level_name(factor: str, level: str) -> str:
 
 
 @cache
-def built_in(single_stock: bool) -> Study:
-    return read_study(Path(__file__).with_name("east_only.toml" if single_stock else "built_in.toml"))
+def built_in(name: str) -> Study:
+    """The trials that a kind of operating model starts with: "built_in", "east_only" or "imported"."""
+    return read_study(Path(__file__).with_name(f"{name}.toml"))
 
 
 class Catalogue:
@@ -63,9 +64,7 @@ class Catalogue:
 
     def __init__(self, study: Study, stocks: Sequence[str], single_stock: bool = False) -> None:
         self.study = study
-        self._inherited = (
-            built_in(single_stock) if single_stock or set(stocks) == {"East", "West"} else Study()
-        )
+        self._inherited = self._built_in_trials(stocks, single_stock)
         self._single_stock = single_stock
         self._variants = self._inherited.robustness | study.robustness
         for name in [*study.robustness, *study.trials, *itertools.chain(*study.factors.values())]:
@@ -92,16 +91,25 @@ class Catalogue:
 
     def select(self, names: Sequence[str]) -> list[Trial]:
         """Trials by name or by set."""
-        sets = dict(
-            zip(SETS, [self.reference, self.robustness, self.reference + self.robustness], strict=True)
-        )
-        sets |= {east_only.NAME: self.reference} if self._single_stock else {}
-        chosen = {
-            trial.name: trial for name in names for trial in (sets[name] if name in sets else [self[name]])
+        sets = {
+            "reference": self.reference,
+            "robustness": self.robustness,
+            "all": self.reference + self.robustness,
         }
+        if self._single_stock:
+            sets[east_only.NAME] = self.reference
+        chosen: dict[str, Trial] = {}
+        for name in names:
+            for trial in sets[name] if name in sets else [self[name]]:
+                chosen[trial.name] = trial
         if not chosen:
             raise InputError(f"{list(names)} holds no trial. Name one or more, or 'reference'.")
         return list(chosen.values())
+
+    def _built_in_trials(self, stocks: Sequence[str], single_stock: bool) -> Study:
+        if single_stock:
+            return built_in("east_only")
+        return built_in("built_in") if set(stocks) == {"East", "West"} else Study()
 
     def _find(self, name: str, waiting: tuple[str, ...]) -> Trial:
         base, _, variant = name.rpartition("+")
@@ -158,16 +166,36 @@ class Catalogue:
 
     def _refuse_overridden(self, trials: list[Trial]) -> None:
         """A setting of the whole study that every trial overrides would be ignored."""
-        later = [
-            overlay(trial.layers[[layer is self.study for layer in trial.layers].index(True) + 1 :])
-            for trial in trials
-        ]
+        later = []
+        for trial in trials:
+            position = next(at for at, layer in enumerate(trial.layers) if layer is self.study)
+            later.append(overlay(trial.layers[position + 1 :]))
         for path in stated(self.study):
             if all(path in given or (*path[:-1], ALL) in given for given in later):
                 raise InputError(
                     f"The study's {'.'.join(path)} would be ignored, as every trial sets its own. Put it in "
                     "a trial or a robustness variant, or leave the factor that sets it out of grid.factors."
                 )
+
+
+class ImportedCatalogue(Catalogue):
+    """ICCAT's grid, whose trials go by number. Any of them can be varied in its future."""
+
+    def __init__(self, study: Study) -> None:
+        imported.refuse_new_fits(study)
+        super().__init__(study, [])
+
+    def _built_in_trials(self, stocks: Sequence[str], single_stock: bool) -> Study:
+        return built_in("imported")
+
+    def _grid(self) -> list[Trial]:
+        quiet = imported.without_carried_error(self.study)
+        return [
+            replace(
+                trial, name=imported.trial_name(number), layers=[trial.layers[0], quiet, *trial.layers[1:]]
+            )
+            for number, trial in enumerate(super()._grid(), 1)
+        ]
 
 
 def _cross(factors: Mapping[str, Mapping[str, Level]], layers: list[Assumptions]) -> list[Trial]:
@@ -190,6 +218,8 @@ def _check_names(setting: str, given: Sequence[str], known: Mapping[str, object]
 
 def catalogue_for(study: Study, dataset: xr.Dataset) -> Catalogue:
     """From data of either kind, or from a model fitted to them."""
+    if imported.is_imported(dataset):
+        return ImportedCatalogue(study)
     if dataset.attrs.get("single_stock"):
         return Catalogue(study, [], single_stock=True)
     return Catalogue(study, schema.labels(dataset, "stock_group"))

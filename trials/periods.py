@@ -35,12 +35,15 @@ def make_periods(
     settings: ProjectionSettings, observations: xr.Dataset, allocated_as: list[int], years: np.ndarray
 ) -> dict[int, Conditions]:
     """The conditions from each year in which they change."""
-    catch = observations["catch"].sel(year=allocated_as).values.sum(axis=0)
+    if "allocation" in observations and settings.allocation_years is None:  # the model's own
+        catch = observations["allocation"].values
+    else:
+        catch = observations["catch"].sel(year=allocated_as).values.sum(axis=0)
     catch = catch * schema.region_areas(observations)[:, None, :, None]
     usual = Conditions(
-        catch / catch.sum(axis=(1, 2, 3), keepdims=True),
-        np.ones((observations.sizes["fleet"], observations.sizes["length"])),
-        np.ones(observations["enters"].shape),
+        allocation=catch / catch.sum(axis=(1, 2, 3), keepdims=True),
+        retained=np.ones((observations.sizes["fleet"], observations.sizes["length"])),
+        attraction=np.ones(observations["enters"].shape),
     )
     changes = []
     for name in ["allocation", "minimum_size", "distribution"]:

@@ -48,10 +48,6 @@ class Scenario:
     start_error: bool
     shifts: list[Shift | None]  # by stock
 
-    @property
-    def interim_tac(self) -> np.ndarray:
-        return self.tac_in_force
-
 
 def make_scenario(assumed: Assumptions, observations: xr.Dataset) -> Scenario:
     """Apply a trial's settings for the future to the data, or to a model that holds them.

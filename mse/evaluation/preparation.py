@@ -1,26 +1,26 @@
 """Pair each operating model with its trial's settings for the future."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from data import schema
 from data.errors import InputError
 from mse.evaluation.messages import merged_notices
 from mse.evaluation.procedures import Procedure, check_procedures
-from mse.loop.index_error import index_errors
-from mse.loop.joins import IndexJumps, catch_jumps, index_jumps
+from mse.loop.joins import IndexJumps, catch_jumps, model_index_jumps
 from mse.loop.simulation import Simulation, check_draws, make_simulation
-from om.future.draws import each_draw
+from om.future.draws import each_draw, with_notices
 from om.future.stored_model import operating_model
 from om.single_stock.settings import Assessment
 from trials.catalogue import Trial, catalogue_for
 from trials.east_only import assessment_for_loop
+from trials.imported import is_imported
 from trials.scenario import Scenario, check_same_years, make_scenario
 from trials.settings import Assumptions
-from trials.specification import in_trial, model_settings
+from trials.specification import in_trial, model_settings, outdated_curve_notices
 from trials.study import Study
 
 
@@ -45,13 +45,18 @@ def prepare_trials(
         InputError: The study or a procedure does not suit the models.
     """
     if len({model.attrs["data_hash"] for model in models.values()}) != 1:
-        raise InputError("Give one or more operating models, all fitted to the same data.")
+        raise InputError(
+            "Give one or more operating models, all fitted to the same data, or imported with the "
+            "same indices."
+        )
     catalogue = catalogue_for(study, next(iter(models.values())))
     prepared = []
     for name, model in models.items():
         trial = catalogue[name]
         with in_trial(name):
-            _check_conditioned_for(model, trial.assumptions, study)
+            if not is_imported(model):
+                _check_conditioned_for(model, trial.assumptions, study)
+                model = _with_outdated_curves_noted(model, trial)
             prepared.append(_prepare(trial, model, study, procedures))
     check_same_years({one.trial.name: one.scenario for one in prepared})
     return prepared
@@ -68,16 +73,18 @@ def projection_notices(trials: Sequence[PreparedTrial]) -> list[str]:
                 series = prepared.scenario.monitoring.series[position]
                 ratios.setdefault(series, []).append(float(np.exp(jumps.log_ratio[position])))
     if ratios:
-        listed = ", ".join(
-            f"{series} at {np.median(values):.2f} times ({len(values)} of {len(trials)} trials)"
-            for series, values in ratios.items()
-        )
+        listed = ", ".join(_jump(series, values, len(trials)) for series, values in ratios.items())
         notices.append(
             "Generated indices start further from their last real values than their own error explains: "
             f"{listed}. A rule will take that for a change in the stock. observation.bias_years carries the "
             "recent misfit on."
         )
     return notices
+
+
+def _jump(series: str, ratios: list[float], trials: int) -> str:
+    described = f"{series} at {np.median(ratios):.2f} times"
+    return described if len(ratios) == trials else f"{described} (in {len(ratios)} of {trials} trials)"
 
 
 def _check_conditioned_for(model: xr.Dataset, assumed: Assumptions, study: Study) -> None:
@@ -94,6 +101,14 @@ def _check_conditioned_for(model: xr.Dataset, assumed: Assumptions, study: Study
             )
 
 
+def _with_outdated_curves_noted(model: xr.Dataset, trial: Trial) -> xr.Dataset:
+    """They are printed, since a Python warning would stop scripts that treat warnings as errors."""
+    notices = outdated_curve_notices(model, trial.assumptions)
+    for notice in notices:
+        print(f"In trial {trial.name}: {notice}", file=sys.stderr)
+    return with_notices(model, notices)
+
+
 def _prepare(trial: Trial, model: xr.Dataset, study: Study, procedures: Sequence[Procedure]) -> PreparedTrial:
     assumed, replicates = trial.assumptions, study.run.replicates
     scenario = make_scenario(assumed, model)
@@ -107,10 +122,7 @@ def _prepare(trial: Trial, model: xr.Dataset, study: Study, procedures: Sequence
             point_estimate="draw" not in model.dims,
             with_lengths=any(procedure.declared.needs_lengths for procedure in procedures),
         )
-        indices, series = operating_model(model).indices, schema.labels(model, "series")
-        generated = [series.index(name) for name in scenario.monitoring.series]
-        errors = index_errors(indices, generated, scenario.monitoring)
-        jumps = index_jumps(indices.residual[:, generated], errors)
+        jumps = model_index_jumps(operating_model(model), scenario.monitoring)
     return PreparedTrial(
         trial=trial, assumed=assumed, model=model, scenario=scenario, simulation=simulation, index_jumps=jumps
     )

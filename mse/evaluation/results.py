@@ -203,8 +203,11 @@ def _descriptive_variables(
 
 def _grid_weight(trials: Sequence[PreparedTrial]) -> dict[str, float]:
     """Imported models know their share of the grid that they come from."""
-    shares = [one.model.attrs["grid_weight"] for one in trials if "grid_weight" in one.model.attrs]
-    return {"grid_weight_present": float(sum(shares))} if shares else {}
+    if "grid_weight" not in trials[0].model.attrs:
+        return {}
+    return {
+        "grid_weight_present": sum(one.model.attrs["grid_weight"] for one in trials if not one.trial.base)
+    }
 
 
 def _descriptions(trials: Sequence[PreparedTrial]) -> dict[str, dict[str, str]]:

@@ -12,7 +12,6 @@ from jaxtyping import Float, Int
 
 from mse.loop.streams import autoregress, standard_normal, truncated, uniform
 from om.future.operating_model import IndexModel
-from om.future.stored_model import CENTRAL_SD as CENTRAL_SD
 from om.observations.residuals import cross_correlation, lag_one_correlation, square_root
 from trials.by_name import or_estimated
 from trials.monitoring import Monitoring

@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from mse.loop.index_error import IndexErrors
+from data import schema
+from mse.loop.index_error import IndexErrors, index_errors
 from mse.loop.simulation import Simulation
 from om.estimation.optimiser import Z_95
+from om.future.operating_model import OperatingModel
+from trials.monitoring import Monitoring
 
 REAL_VALUES = 5  # the last ones, which rules take as their standard
 GENERATED_YEARS = 3  # the first ones, which rules set against it
@@ -17,6 +20,27 @@ LARGEST_CATCH_JUMP = 1.5  # as a factor either way; a new TAC seldom moves the c
 class IndexJumps(NamedTuple):
     log_ratio: Float[np.ndarray, " generated"]  # generated over real values, for the same biomass
     is_unexplained: Bool[np.ndarray, " generated"]
+
+
+def model_index_jumps(model: OperatingModel, monitoring: Monitoring) -> IndexJumps:
+    """Those of each generated series.
+
+    A real value later than the model's history is set against the biomass of its last year, which is near
+    enough for a warning.
+    """
+    series = schema.labels(model.observations, "series")
+    generated = [series.index(name) for name in monitoring.series]
+    errors = index_errors(model.indices, generated, monitoring)
+    residual = model.indices.residual[:, generated]
+    later = np.log(model.observations["index"].values[len(residual) :, generated] / errors.last_expected)
+    last_error, years_since = errors.last_error.copy(), errors.years_since.copy()
+    for position, values in enumerate(later.T):
+        if len(seen := values[~np.isnan(values)]):
+            last_error[position] = seen[-1] - errors.bias[position]
+            years_since[position] = 1
+    return index_jumps(
+        np.vstack([residual, later]), errors._replace(last_error=last_error, years_since=years_since)
+    )
 
 
 def index_jumps(residual: np.ndarray, errors: IndexErrors) -> IndexJumps:

@@ -11,8 +11,7 @@ an index. A fleet with no lengths in those years is left as the model has it.
 
 import numpy as np
 
-from om.future.operating_model import OperatingModel
-from om.future.stored_model import RECENT_YEARS
+from om.future.operating_model import RECENT_YEARS, OperatingModel
 
 
 def length_calibration(model: OperatingModel, allocation: np.ndarray, real: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ from jaxtyping import Bool, Float, Int
 
 from om.population.recruitment import Curve
 
+RECENT_YEARS = 5  # of `Fishery.recent_numbers`
+
 
 @dataclass(frozen=True, kw_only=True)
 class Biology:

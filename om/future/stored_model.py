@@ -9,6 +9,7 @@ import xarray as xr
 
 from om.estimation.fitted import stored_curve
 from om.future.operating_model import (
+    RECENT_YEARS,
     Biology,
     FinalState,
     Fishery,
@@ -20,7 +21,6 @@ from om.future.operating_model import (
 from om.population.recruitment import Curve
 
 CENTRAL_SD = "central_index_sd"  # the residual error of the trial that sets it for all trials
-RECENT_YEARS = 5
 SEEN_BY_RULES = ["catch", "index", "lengths", "region_of_area", "region", "length", "stock"]
 
 
@@ -37,7 +37,7 @@ def operating_model(stored: xr.Dataset) -> OperatingModel:
         indices=_indices(stored),
         recruitment=_recruitment(stored),
         published_status=_published_status(stored),
-        observations=stored[[name for name in SEEN_BY_RULES if name in stored]],
+        observations=_observations(stored),
     )
 
 
@@ -48,6 +48,13 @@ def current_residuals(stored: xr.Dataset) -> np.ndarray:
         return residual
     is_current = stored["year"].values[:, None] >= stored["index_error_from_year"].values
     return np.where(is_current, residual, np.nan)
+
+
+def _observations(stored: xr.Dataset) -> xr.Dataset:
+    if "lengths" not in stored:  # Then no fish were measured, and these zeros take no memory.
+        axes = [*stored["catch"].dims, "length"]
+        stored = stored.assign(lengths=(axes, np.broadcast_to(0.0, [stored.sizes[axis] for axis in axes])))
+    return stored[SEEN_BY_RULES]
 
 
 def _optional(stored: xr.Dataset, name: str) -> np.ndarray | None:

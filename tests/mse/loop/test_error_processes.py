@@ -8,7 +8,8 @@ from scipy.stats import truncnorm
 import mp
 from mse.loop.closed_loop import run_loop
 from mse.loop.index_error import IndexErrors
-from mse.loop.joins import catch_jumps, index_jumps
+from mse.loop.joins import catch_jumps, index_jumps, model_index_jumps
+from om.future.stored_model import operating_model
 
 YOUNG, ADULT = 0, 1
 NAN = np.nan
@@ -162,6 +163,13 @@ def test_a_jump_at_the_join_worked_on_paper():
     assert not biased.is_unexplained.any()
     carried = index_jumps(residual, errors._replace(autocorrelation=np.full(2, 0.5)))
     assert carried.log_ratio[1] == pytest.approx(0.4 * (0.5 + 0.25 + 0.125) / 3 - 0.48)
+
+
+def test_real_values_later_than_the_fit_count_among_the_last_ones():
+    model = paper_model().reindex(index_year=range(2001, 2012))
+    model["index"].loc[2011, "ADULT"] = 3000 * np.exp(0.5)
+    jumps = model_index_jumps(operating_model(model), paper_simulation(model).scenario.monitoring)
+    np.testing.assert_allclose(jumps.log_ratio, [0, -0.1], atol=1e-12)
 
 
 def test_a_first_tac_far_from_the_last_catch_is_noticed():

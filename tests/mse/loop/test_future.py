@@ -68,21 +68,22 @@ def test_a_least_rise_reopens_a_closed_fishery(outcome):
 
 
 @pytest.mark.parametrize("steepness", [0.98, 0.7])
-def test_the_three_east_curves(condition, steepness):
+def test_the_three_east_curves(condition, models, steepness):
     unfished = {}
     for regime, years in {"1": slice(None, 1982), "2": slice(1983, None), "'all'": slice(None)}.items():
         model = condition(varied(f"stocks.East.future = {{ regime = {regime}, steepness = {steepness} }}"))
-        east = model.sel(stock="East", year=years)
+        # A curve is that of the trial which was fitted with its steepness.
+        east = models["1-A-I" if steepness == 0.98 else "2-A-I"].sel(stock="East", year=years)
 
         def misfit(log_r0, east=east):
             depletion = east.parent_ssb / (np.exp(log_r0) * east.ssb_per_recruit)
             relative = 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
             return ((np.log(east.recruitment / relative) - log_r0 + 0.5**2 / 2) ** 2).sum().item()
 
-        unfished[regime] = east.future_unfished_recruitment.item()
-        assert east.future_steepness == steepness
+        unfished[regime] = model.future_unfished_recruitment.sel(stock="East").item()
+        assert model.future_steepness.sel(stock="East") == steepness
         # Within the fit, the first regime also sets the numbers at the start.
-        if (regime, steepness) != ("1", 0.98):
+        if regime != "1":
             assert unfished[regime] == pytest.approx(np.exp(minimize_scalar(misfit, (13, 16)).x), rel=0.02)
     assert unfished["1"] < unfished["'all'"] < unfished["2"]
 

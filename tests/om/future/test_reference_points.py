@@ -26,9 +26,11 @@ def settled(f, steepness, unfished_recruits=1000.0):
 
 
 def at_msy(pattern, steepness, unfished_recruits=1000.0):
-    best = minimize_scalar(
-        lambda f: -settled(f * pattern, steepness, unfished_recruits)[0], bounds=(0.01, 1.5), method="bounded"
-    )
+    def loss(f):
+        return -settled(f * pattern, steepness, unfished_recruits)[0]
+
+    near = min(np.geomspace(0.05, 10, 12), key=loss)
+    best = minimize_scalar(loss, bounds=(near / 1.7, near * 1.7), method="bounded")
     return settled(best.x * pattern, steepness, unfished_recruits)
 
 
