@@ -38,12 +38,12 @@ def medians(functions: dict[str, Callable[[], Any]], repeats: int) -> dict[str, 
 
 def numpy_years(simulation: Any, model: Any) -> None:
     """The same years in plain vectorised NumPy: move, age, solve for F to 0.02%, survive, and observe."""
-    future = jax.tree.map(lambda values: values[0], next(iter(simulation.draws.futures.values())))
+    future = jax.tree.map(lambda values: values[0], next(iter(simulation.draws.dynamics.values())))
     numbers = np.repeat(simulation.draws.state.survivors, REPLICATES, axis=0)
-    recruits = simulation.draws.regimes.curve.unfished_recruitment[0, 0, :, None] * future.recruit_share
+    recruits = simulation.draws.curves.unfished_recruitment[0, 0, :, None] * model["recruit_share"].values
     allocation = next(iter(simulation.scenario.periods.values())).allocation
     fleets = allocation.any(axis=(0, 1, 2))
-    catches = np.tensordot(simulation.scenario.interim_tac, allocation[..., fleets], axes=1)
+    catches = np.tensordot(simulation.scenario.tac_in_force, allocation[..., fleets], axes=1)
     at_age = np.einsum("fl,msal->mfsa", model["selectivity"].values[fleets], model["length_given_age"].values)
     for _ in simulation.scenario.years:
         each = zip(*future.population, at_age, catches, future.index_strata.swapaxes(0, 1), strict=True)
