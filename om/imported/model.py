@@ -126,11 +126,14 @@ def _history(slots: ModelSlots, spawning_area: np.ndarray, movement: np.ndarray)
     ssb = ssb_by_subyear[:, slots.spawning_subyear]
     recruit_share = spawner_shares(population, slots.maturity, numbers[-1], spawning_area)
     curves = replay.beverton_holt_curve(slots.unfished_recruitment, slots.steepness, slots)
+    new_regime = np.diff(slots.unfished_recruitment, axis=0, prepend=slots.unfished_recruitment[:1]) != 0
     # For its reference points, ICCAT weighs areas by the numbers of all ages together.
     f_at_age = annual_f_at_age(f, numbers.sum(axis=-1, keepdims=True))
     return curve_variables(curves, "curve", "year stock") | {
         "ssb": ("year stock", "t", ssb),
         "spawners": ("year stock", "t", ssb),
+        "parent_ssb": ("year stock", "t", np.vstack([np.full_like(ssb[0], np.nan), ssb[:-1]])),
+        "regime": ("year stock", "1", 1 + new_regime.cumsum(axis=0)),
         "last_mean_ssb": ("stock", "t", ssb_by_subyear[-1].mean(axis=0)),
         "ssb_per_recruit": ("stock", "t", slots.ssb_per_recruit),
         "recruitment": ("year stock", "fish", numbers[:, slots.spawning_subyear, :, :, 0].sum(axis=-1)),
