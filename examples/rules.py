@@ -11,7 +11,7 @@ def larval_ratio(obs, multiplier=1.0):
 
     Keyword arguments with defaults are parameters. `bluefin tune` finds a `multiplier` for each region.
     """
-    before = obs.years <= obs.first_year - 2  # Data lag the TAC by two years.
+    before = obs.years <= obs.reference_years[1]  # the data that the first decision had
     tacs = {}
     for region, survey in {"West": "GOM_LAR_SUV", "East": "MED_LAR_SUV"}.items():
         index = obs.indices[survey]

@@ -1,88 +1,102 @@
 """One management decision: show a rule the data, check its answer, and apply the limits."""
 
-import sys
-import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from types import FrameType
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float, Int, Real
 
+from mp.faults import ProcedureError as ProcedureError
+from mp.faults import definition, describe
 from mp.indicators import index_level
-from mp.interface import DATA_LAG, Observation, Rule, declaration
-from mp.limits import Limits, limit_steps
+from mp.interface import DATA_LAG, Note, Observation, Rule, declaration, reference_period
+from mp.limits import Limits, Tacs, limit_steps
 
 Rules = Rule | Mapping[str, Rule]  # one for all regions, or one for each
-
-
-class ProcedureError(RuntimeError):
-    """A rule raised an exception, or returned something that is not a TAC for each region."""
+ALL_REPLICATES = slice(None)
 
 
 @dataclass(frozen=True)
 class Records:
-    """What has been recorded, in every replicate. The arrays may run past the year of a decision."""
+    """What has been recorded, in every replicate. The arrays may run past the year of a decision.
 
-    years: np.ndarray
+    They also hold what the rule remembers, so each run of a rule needs records of its own.
+    """
+
+    years: Int[np.ndarray, " year"]
     series: list[str]
     regions: list[str]
-    index: np.ndarray  # (replicate, series, year)
-    catch: np.ndarray  # (replicate, region, year)
+    index: Float[np.ndarray, "replicate series year"]
+    catch: Float[np.ndarray, "replicate region year"]
     suggested_series: Mapping[str, list[str]]
     first_decision: int
-    lengths: Mapping[tuple[str, str], np.ndarray] = field(default_factory=dict)  # (replicate, year, length)
-    length_classes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    # By region and fleet.
+    lengths: Mapping[tuple[str, str], Float[np.ndarray, "replicate year length"]] = field(
+        default_factory=dict
+    )
+    length_classes: Real[np.ndarray, " length"] = field(default_factory=lambda: np.zeros(0))
     first_replicate: int | None = 1  # the number of the first, for messages; None for real data
-    notes: list[tuple[str, str, Any]] | None = None  # where to keep the steps that rules name
+    notes: list[Note] | None = None  # where to keep the steps that rules name
     data_lag: int = DATA_LAG
     reference_years: tuple[int, int] | None = None  # None: the last five of the first decision's data
+    # Each `obs.memory`, by the region that a copy of the rule serves and the replicate. None stands for all.
+    memories: dict[tuple[str | None, int | None], dict[Any, Any]] = field(default_factory=dict)
 
 
-def decide(rules: Rules, records: Records, year: int, in_force: np.ndarray, limits: Limits) -> np.ndarray:
-    """The TACs (replicate, region) from `year` on."""
-    return list(decision_steps(rules, records, year, in_force, limits).values())[-1]
+def decide(rules: Rules, records: Records, year: int, in_force: Tacs, limits: Limits) -> Tacs:
+    """The TACs (replicate, region) from `year` on: the last of `decision_steps`."""
+    steps = decision_steps(rules, records, year, in_force, limits)
+    return list(steps.values())[-1]
 
 
 def decision_steps(
-    rules: Rules, records: Records, year: int, in_force: np.ndarray, limits: Limits
-) -> dict[str, np.ndarray]:
-    """What the rule proposes, then the TAC after each limit."""
+    rules: Rules, records: Records, year: int, in_force: Tacs, limits: Limits
+) -> dict[str, Tacs]:
+    """Ask a rule for TACs, and limit them.
+
+    Args:
+        rules: One rule, or a copy for each region, which then sets that region's TAC alone.
+        records: The data. The rule sees them through `year - records.data_lag`.
+        year: The first year of the new TACs.
+        in_force: The TACs (replicate, region) until then.
+        limits: Those of the first decision apply if `year` is `records.first_decision`.
+
+    Returns:
+        What the rule proposed, then the TACs after each limit, by the name of the step.
+
+    Raises:
+        ProcedureError: If the rule raises, or answers with anything but a TAC for each region.
+    """
     if isinstance(rules, Mapping):
-        each = []
-        for region in records.regions:
-            own = None if records.notes is None else list(records.notes[:0])
-            each.append(_propose(rules[region], replace(records, notes=own), year, in_force))
-            if records.notes is not None:
-                records.notes.extend(note for note in own or [] if note[0] == region)
-        proposed, rule = np.diagonal(each, axis1=0, axis2=2), rules[records.regions[0]]
+        proposed = _propose_by_region(rules, records, year, in_force)
+        declared = declaration(rules[records.regions[0]])
     else:
-        proposed, rule = _propose(rules, records, year, in_force), rules
-    if declaration(rule).exempt_from_limits:
+        proposed = _propose(rules, records, year, in_force)
+        declared = declaration(rules)
+    if declared.exempt_from_limits:
         return {"proposed": proposed}
+
     level = np.full(in_force.shape, np.nan)
     for position in np.flatnonzero(limits.cut_threshold):
-        level[:, position] = index_level(
-            observe(records, year, in_force, slice(None)), records.regions[position]
-        )
-    return {"proposed": proposed} | limit_steps(
-        proposed, in_force, limits, level, year == records.first_decision
-    )
+        obs = observe(records, year, in_force, ALL_REPLICATES)
+        level[:, position] = index_level(obs, records.regions[position])
+    is_first = year == records.first_decision
+    return {"proposed": proposed} | limit_steps(proposed, in_force, limits, level, is_first)
 
 
-def _propose(rule: Rule, records: Records, year: int, in_force: np.ndarray) -> np.ndarray:
-    if declaration(rule).all_replicates:
-        return _ask(rule, records, year, in_force, slice(None))
-    return np.array([_ask(rule, records, year, in_force, row) for row in range(len(in_force))])
+def observe(
+    records: Records, year: int, in_force: Tacs, replicate: int | slice, memory: dict[Any, Any] | None = None
+) -> Observation:
+    """What a rule is shown of one replicate, or of a slice of them, at the decision for `year`.
 
-
-def observe(records: Records, year: int, in_force: np.ndarray, replicate: int | slice) -> Observation:
-    """Copies, so that a rule can neither change the records nor reach past the lag through a view."""
+    The arrays are copies, so that a rule can neither change the records nor reach past the lag.
+    """
     known = int(np.searchsorted(records.years, year - records.data_lag, side="right"))
 
     def by_name(names: list[str], values: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip(names, values[replicate, :, :known].swapaxes(0, -2).copy(), strict=True))
+        names_first = values[replicate, :, :known].swapaxes(0, -2)
+        return dict(zip(names, names_first.copy(), strict=True))
 
     lengths: dict[str, dict[str, np.ndarray]] = {}
     for (region, fleet), measured in records.lengths.items():
@@ -98,79 +112,83 @@ def observe(records: Records, year: int, in_force: np.ndarray, replicate: int | 
         lengths=lengths,
         length_classes=records.length_classes.copy(),
         data_lag=records.data_lag,
-        reference_years=records.reference_years,
+        reference_years=reference_period(records.first_decision, records.data_lag, records.reference_years),
+        memory={} if memory is None else memory,
         _notes=records.notes,
     )
 
 
-def _ask(rule: Rule, records: Records, year: int, in_force: np.ndarray, replicate: int | slice) -> np.ndarray:
-    def where(rows: int | slice) -> str:
-        if records.first_replicate is None:
-            return f"in {year}"
-        first, *others = np.atleast_1d(records.first_replicate + np.arange(len(in_force))[rows])
-        return f"in {year}, " + (f"replicates {first}-{others[-1]}" if others else f"replicate {first}")
+def _propose_by_region(rules: Mapping[str, Rule], records: Records, year: int, in_force: Tacs) -> Tacs:
+    proposed = np.empty(in_force.shape)
+    for position, region in enumerate(records.regions):
+        notes: list[Note] | None = None if records.notes is None else []
+        for_all_regions = _propose(rules[region], replace(records, notes=notes), year, in_force, region)
+        proposed[:, position] = for_all_regions[:, position]
+        if records.notes is not None and notes:
+            records.notes.extend(note for note in notes if note[0] == region)
+    return proposed
 
-    def refusal(found: str, remedy: str, rows: int | slice = replicate) -> ProcedureError:
-        line = _return_line(rule, observe(records, year, in_force, replicate), answer)
-        return ProcedureError(f"{where(rows)}, it returned {found}{line}. {remedy}")
 
-    obs = observe(records, year, in_force, replicate)
+def _propose(rule: Rule, records: Records, year: int, in_force: Tacs, served: str | None = None) -> Tacs:
+    if declaration(rule).all_replicates:
+        memory = records.memories.setdefault((served, None), {})
+        return _ask(rule, records, year, in_force, ALL_REPLICATES, memory)
+    proposed = np.empty(in_force.shape)
+    for replicate in range(len(in_force)):
+        memory = records.memories.setdefault((served, replicate), {})
+        proposed[replicate] = _ask(rule, records, year, in_force, replicate, memory)
+    return proposed
+
+
+def _ask(
+    rule: Rule, records: Records, year: int, in_force: Tacs, replicate: int | slice, memory: dict[Any, Any]
+) -> Tacs:
+    def refusal(found: str, remedy: str, faulty: int | slice = replicate) -> ProcedureError:
+        return ProcedureError(
+            f"{_when(records, year, faulty)}, it returned {found}{definition(rule)}. {remedy}"
+        )
+
+    obs = observe(records, year, in_force, replicate, memory)
     try:
         answer = rule(obs)
     except (Exception, SystemExit) as error:
-        raise ProcedureError(f"{where(replicate)}, it raised {describe(error)}") from error
+        raise ProcedureError(f"{_when(records, year, replicate)}, it raised {describe(error)}") from error
+
     if not isinstance(answer, Mapping) or set(answer) != set(records.regions):
         found = f"TACs for {list(answer)}" if isinstance(answer, Mapping) else f"a {type(answer).__name__}"
         raise refusal(found, f"Return a dict of tonnes for {records.regions}")
+
     proposed = np.empty(in_force[replicate].shape)
+    shape = proposed.shape[:-1]
     for position, region in enumerate(records.regions):
-        tac = answer[region]
-        shape = proposed.shape[:-1]
-        try:
-            is_number = np.asarray(tac).dtype.kind in "fiu" and np.shape(tac) in {(), shape}
-        except ValueError:  # a ragged list
-            is_number = False
-        if not is_number:
+        if not _is_numbers(answer[region], shape):
             wanted = "one number for each replicate" if shape else "one number"
-            raise refusal(f"{tac!r:.60} for {region}", f"Return {wanted}")
-        proposed[..., position] = tac
-    if not (allowed := np.isfinite(proposed) & (proposed >= 0)).all():
-        *row, position = faulty = np.argwhere(~allowed)[0]
+            raise refusal(f"{answer[region]!r:.60} for {region}", f"Return {wanted}")
+        proposed[..., position] = answer[region]
+
+    allowed = np.isfinite(proposed) & (proposed >= 0)
+    if not allowed.all():
+        place = tuple(np.argwhere(~allowed)[0])
         raise refusal(
-            f"{proposed[tuple(faulty)]:g} for {records.regions[position]}",
+            f"{proposed[place]:g} for {records.regions[place[-1]]}",
             "A TAC is a finite number of tonnes, zero or more",
-            row[0] if row else replicate,
+            place[0] if shape else replicate,
         )
     return proposed
 
 
-def _return_line(rule: Rule, obs: Observation, answer: Any) -> str:
-    """Where the rule gives this answer. It is asked again, since watching every call would be slow."""
-    returns: list[traceback.FrameSummary] = []
-
-    def watch(frame: FrameType, event: str, _: Any) -> None:
-        if event == "return":
-            returns.append(
-                traceback.FrameSummary(frame.f_code.co_filename, frame.f_lineno, "", lookup_line=False)
-            )
-
-    earlier = sys.getprofile()
-    sys.setprofile(watch)
+def _is_numbers(tac: Any, shape: tuple[int, ...]) -> bool:
+    """Whether it is one number, or an array of that shape."""
     try:
-        again = rule(obs)
-    except (Exception, SystemExit):
-        return ""
-    finally:
-        sys.setprofile(earlier)
-    return _place(returns[-1]) if returns and repr(again) == repr(answer) else ""
+        return np.asarray(tac).dtype.kind in "fiu" and np.shape(tac) in {(), shape}
+    except ValueError:  # a ragged list
+        return False
 
 
-def _place(frame: traceback.FrameSummary) -> str:
-    return f" at {Path(frame.filename).name}, line {frame.lineno}: {frame.line}"
-
-
-def describe(error: BaseException) -> str:
-    """The exception, with the last line that it passed through in the file of the code that was called."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    return f"{type(error).__name__} ({error}){_place(own[-1]) if own else ''}"
+def _when(records: Records, year: int, replicate: int | slice) -> str:
+    if records.first_replicate is None:
+        return f"in {year}"
+    numbers = np.atleast_1d(records.first_replicate + np.arange(len(records.catch))[replicate])
+    if len(numbers) == 1:
+        return f"in {year}, replicate {numbers[0]}"
+    return f"in {year}, replicates {numbers[0]}-{numbers[-1]}"

@@ -6,10 +6,12 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from jaxtyping import Float, Int, Real
 
 Value = TypeVar("Value")
 DATA_LAG = 2  # by default, the years from the last data to the first year of the TAC that they set
 REFERENCE_YEARS = 5  # by default, how many data years before the first decision a rule measures against
+Note = tuple[str, str, Any]  # a region, a step of the calculation, and its value
 
 
 def reference_period(first_year: int, data_lag: int, given: tuple[int, int] | None = None) -> tuple[int, int]:
@@ -24,30 +26,49 @@ def reference_period(first_year: int, data_lag: int, given: tuple[int, int] | No
 class Observation:
     """All that is known at a decision.
 
-    For a rule that takes all replicates at once, `indices`, `catch`, `tac` and `lengths` gain a leading
-    replicate axis.
+    Only a rule that takes all replicates at once sees the replicate axis.
+
+    Attributes:
+        year: The first year of the new TAC.
+        years: The data years, through `year - data_lag`.
+        indices: By series, with NaN where a value is missing.
+        catch: By region, in tonnes.
+        tac: By region, the TAC in force in tonnes.
+        series: By region, the indices that the study suggests.
+        first_year: The year of the rule's first decision.
+        lengths: By region, then fleet, the fish measured; NaN in a year with none. It is empty unless the
+            rule declares that it needs them, or the study turns them on.
+        length_classes: Their lower bounds in cm.
+        data_lag: The years from the last data to `year`.
+        reference_years: The first and last years that a rule measures against. If they are not given, they
+            are the last five of the first decision's data.
+        memory: The rule's own, kept from one decision to the next. It starts empty in each replicate.
     """
 
-    year: int  # the first year of the new TAC
-    years: np.ndarray  # the data years, through `year - data_lag`
-    indices: dict[str, np.ndarray]  # by series, over `years`, NaN where missing
-    catch: dict[str, np.ndarray]  # by region, over `years`, in tonnes
-    tac: dict[str, Any]  # by region: the TAC in force, in tonnes
-    series: dict[str, list[str]]  # by region: the indices that the study suggests
-    first_year: int  # the year of the first decision
-    # By region, then fleet: fish measured (year, length class), NaN in a year with none. Empty unless the
-    # rule declares that it needs them, or the study turns them on.
-    lengths: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
-    length_classes: np.ndarray = field(default_factory=lambda: np.zeros(0))  # lower bounds in cm
+    year: int
+    years: Int[np.ndarray, " year"]
+    indices: dict[str, Float[np.ndarray, "*replicate year"]]
+    catch: dict[str, Float[np.ndarray, "*replicate year"]]
+    tac: dict[str, Any]
+    series: dict[str, list[str]]
+    first_year: int
+    lengths: dict[str, dict[str, Float[np.ndarray, "*replicate year length"]]] = field(default_factory=dict)
+    length_classes: Real[np.ndarray, " length"] = field(default_factory=lambda: np.zeros(0))
     data_lag: int = DATA_LAG
-    # The first and last years that a rule measures against. None: the last five of the first decision's data.
     reference_years: tuple[int, int] | None = None
-    _notes: list[tuple[str, str, Any]] | None = field(default=None, repr=False)
+    memory: dict[Any, Any] = field(default_factory=dict)
+    _notes: list[Note] | None = field(default=None, repr=False)
 
     def note(self, region: str, step: str, value: Value) -> Value:
-        """Name a step of the calculation, for advice to show.
+        """Name a step of the calculation, for advice to show. In a projection it does nothing.
 
-        It returns `value`, and does nothing in a projection.
+        Args:
+            region: The region whose TAC the step leads to.
+            step: What the value is.
+            value: One number.
+
+        Returns:
+            `value`, so that the call can stand within an expression.
         """
         if self._notes is not None:
             self._notes.append((region, step, value))
@@ -60,6 +81,8 @@ AnyRule = TypeVar("AnyRule", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Declaration:
+    """The arguments of `procedure`."""
+
     exempt_from_limits: bool = False
     all_replicates: bool = False
     needs_indices: bool = False
@@ -77,13 +100,24 @@ def procedure(
 ) -> Callable[[AnyRule], AnyRule]:
     """Declare what is special about a rule.
 
-    It may ignore the TAC limits, take all replicates at once, need a suggested index for every region, or
-    need `obs.lengths`. `tune` names the parameter that tuning varies.
+    Args:
+        exempt_from_limits: No limit applies to its TACs.
+        all_replicates: It takes many replicates at once, on a first axis.
+        needs_indices: A study that suggests no index for some region is refused before any work.
+        needs_lengths: `obs.lengths` is generated for it.
+        tune: The parameter that tuning varies.
+
+    Returns:
+        A decorator, which marks the rule and gives it back.
     """
 
     def declare(rule: AnyRule) -> AnyRule:
         rule.__dict__["_declaration"] = Declaration(
-            exempt_from_limits, all_replicates, needs_indices, needs_lengths, tune
+            exempt_from_limits=exempt_from_limits,
+            all_replicates=all_replicates,
+            needs_indices=needs_indices,
+            needs_lengths=needs_lengths,
+            tune=tune,
         )
         return rule
 
@@ -91,6 +125,6 @@ def procedure(
 
 
 def declaration(rule: Rule) -> Declaration:
-    # A rule whose parameters were set with functools.partial keeps its declaration.
-    unwrapped = declaration(rule.func) if isinstance(rule, partial) else Declaration()
-    return getattr(rule, "_declaration", unwrapped)
+    """What a rule has declared. One whose parameters were set with `functools.partial` keeps it."""
+    inherited = declaration(rule.func) if isinstance(rule, partial) else Declaration()
+    return getattr(rule, "_declaration", inherited)

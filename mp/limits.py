@@ -1,7 +1,7 @@
 """Limits on the TAC (sections 4.III to 4.V of the specification)."""
 
 from dataclasses import dataclass, fields
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -24,18 +24,6 @@ class Limits:
     maximum_cut: ByRegion | None = None  # None: maximum_change
     first_maximum_rise: ByRegion | None = None  # at the first decision; None: maximum_rise
     first_maximum_cut: ByRegion | None = None  # at the first decision; None: maximum_cut
-
-    _fields: ClassVar = (
-        "minimum_change",
-        "maximum_change",
-        "cap",
-        "cut_threshold",
-        "deeper_cut",
-        "least_rise",
-    )
-
-    def _asdict(self) -> dict[str, ByRegion]:
-        return {name: getattr(self, name) for name in self._fields}
 
     def largest_rise(self, first_decision: bool = False) -> ByRegion:
         """The fraction by which the TAC may rise, at the first decision or at a later one."""

@@ -8,37 +8,64 @@ import tomli_w
 import xarray as xr
 
 from data import schema
+from mse.evaluation.procedures import MISSED, untuned_label
 from trials.study import Study
 
 
 def tuned_study(tuned: xr.Dataset, study: Study, name: str, folder: Path) -> str:
-    """The text of the whole study, for a file in `folder`. `name` is the rule as the user gave it."""
+    """The text of a whole study, which needs no other.
 
-    def from_folder(rule: str) -> str:
-        file, _, function = rule.rpartition(":")
-        if not file:
-            return rule
-        try:
-            return f"{Path(os.path.relpath(Path(file).resolve(), folder.resolve())).as_posix()}:{function}"
-        except ValueError:  # on another drive
-            return f"{Path(file).resolve().as_posix()}:{function}"
-
+    Args:
+        tuned: What `tune_procedure` gave.
+        study: The one that it was given.
+        name: The rule, as the user named it.
+        folder: Where the file will lie. Rules' files are named by their paths from there.
+    """
     settings = study.model_dump(exclude_unset=True, exclude_none=True)
-    procedures = settings.setdefault("procedures", {})
-    for label, stated in procedures.items():
-        stated["rule"] = from_folder(stated.get("rule", label))
-    rule = procedures[name]["rule"] if name in procedures else from_folder(name)
-    parameters, labels, lines = json.loads(tuned.attrs["tuned_parameters"]), [], [tuned.attrs["warning"]]
+    settings["management"] = json.loads(tuned.attrs["tuned_management"])
+    stated = settings.get("procedures", {})
+    for label, entry in stated.items():
+        entry["rule"] = _from_folder(entry.get("rule", label), folder)
+    rule = stated[name]["rule"] if name in stated else _from_folder(name, folder)
+    # The untuned rule and any earlier tuning of it go, lest they be taken for this one.
+    procedures = {
+        label: entry for label, entry in stated.items() if untuned_label(label) != tuned.attrs["mp"]
+    }
+
+    parameters = json.loads(tuned.attrs["tuned_parameters"])
+    labels = []
+    comments = [tuned.attrs["warning"]]
     for target in schema.labels(tuned, "target"):
         one = tuned.sel(target=target)
-        # A rule that missed its target must not pass for a tuned one in any table.
-        label = tuned.attrs["mp"] + (f" {target}".replace(",", " ") if tuned.sizes["target"] > 1 else "")
-        labels.append(label if one["reached"].all() else f"{label} (target missed)")
-        procedures[labels[-1]] = {"rule": rule, "parameters": parameters[target]}
-        achieved = ", ".join(
-            f"{subject} {value:.4g}"
-            for subject, value in zip(one["subject"].values, one["achieved"].values, strict=True)
-        )
-        lines.append(f"{labels[-1]}: tuned to {target}, which gave {achieved}.")
-    settings["run"] = study.run.model_dump() | {"mp": labels}
-    return "".join(f"# {' '.join(line.split())}\n" for line in lines if line) + "\n" + tomli_w.dumps(settings)
+        label = tuned.attrs["mp"]
+        if tuned.sizes["target"] > 1:
+            label += " " + target.replace(",", " ")  # A comma would part it in --mp.
+        if not one["reached"].all():
+            label += MISSED  # so that it cannot pass for a tuned rule in any table
+        labels.append(label)
+        procedures[label] = {
+            "rule": rule,
+            "parameters": parameters[target],
+            "first_year": int(tuned.attrs["first_year"]),
+        }
+        if tuned.attrs["source_hash"]:
+            procedures[label]["source_hash"] = tuned.attrs["source_hash"]
+        achieved = zip(one["subject"].values, one["achieved"].values, strict=True)
+        listed = ", ".join(f"{subject} {value:.4g}" for subject, value in achieved)
+        comments.append(f"{label}: tuned to {target}, which gave {listed}.")
+
+    settings["procedures"] = procedures
+    settings["run"] = study.run.model_dump(exclude_none=True) | {"mp": labels}
+    heading = "".join(f"# {' '.join(comment.split())}\n" for comment in comments if comment)
+    return f"{heading}\n{tomli_w.dumps(settings)}"
+
+
+def _from_folder(rule: str, folder: Path) -> str:
+    file, _, function = rule.rpartition(":")
+    if not file:
+        return rule
+    path = Path(file).resolve()
+    try:
+        return f"{Path(os.path.relpath(path, folder.resolve())).as_posix()}:{function}"
+    except ValueError:  # on another drive
+        return f"{path.as_posix()}:{function}"

@@ -1,16 +1,20 @@
 """Tune a rule: find one parameter for each region, jointly, so that a statistic meets its target."""
 
 import json
+import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 from data import schema
 from data.errors import InputError
 from mp.decision import ProcedureError
-from mse.decisions.search import search
+from mse.decisions.pinning import pinned_management, pinned_procedure
+from mse.decisions.solving import Solution, Verdict, solve
 from mse.decisions.targets import (
     Target,
     TuningParameter,
@@ -19,20 +23,38 @@ from mse.decisions.targets import (
     wanted_values,
     with_values,
 )
+from mse.evaluation.blocks import BlockStore
 from mse.evaluation.messages import failures, fit_failure
+from mse.evaluation.packing import Packed
 from mse.evaluation.preparation import PreparedTrial, prepare_trials
-from mse.evaluation.procedures import Procedure
-from mse.evaluation.projecting import Evaluation, Store
-from mse.evaluation.statistics import PROBABILITY, STATISTICS
+from mse.evaluation.procedures import Procedure, untuned_label
+from mse.evaluation.projecting import Evaluation
+from mse.evaluation.statistics import PROBABILITY, STATISTICS, require_statistic
 from mse.evaluation.summary import POOLED, SUMMARIES, summarise_views
+from mse.runtime.sources import PACKAGES, inputs_hash
 from mse.runtime.workers import Workers
 from trials.catalogue import Trial
 from trials.scenario import Scenario
+from trials.settings import ALL, Assumptions, ManagementSettings
 from trials.study import Study
 
 TOLERANCE = 0.005  # in a chance, or as a fraction of any other target
-DIGITS = 5  # Parameters are rounded before they are tried, so that the written ones give the same results.
 AT_CAP = 0.1  # A cap is blamed if the TAC sits on it in this share of years.
+OnStep = Callable[[Target, np.ndarray, np.ndarray], None]
+Layer = TypeVar("Layer", bound=Assumptions)
+
+
+class Aim(NamedTuple):
+    """A target, laid out by region."""
+
+    target: Target
+    subjects: list[str]  # the stock or region whose statistic each region's parameter moves
+    wanted: Float[np.ndarray, " region"]
+
+
+def to_be_tuned(procedure: Procedure) -> Procedure:
+    """The procedure without what an earlier tuning said of it."""
+    return replace(procedure, label=untuned_label(procedure.label), notices=(), mistaken="")
 
 
 def check_tuning(
@@ -41,31 +63,35 @@ def check_tuning(
     targets: Sequence[Target],
     parameter: str | None,
     bounds: tuple[float, float] | None,
-) -> tuple[list[TuningParameter], list[list[str]], list[np.ndarray]]:
-    """The parameters to vary; and for each target, what it is about and the values wanted, by region."""
+    has_iccat_br: bool = False,
+) -> tuple[list[TuningParameter], list[Aim]]:
+    """Refuse a tuning that cannot be done, before any work.
+
+    Args:
+        trials: Each with its scenario.
+        procedure, targets, parameter, bounds: As for `tune_procedure`.
+        has_iccat_br: Whether the models give ICCAT's own Br.
+
+    Returns:
+        The parameter to vary for each region, and each target by region.
+
+    Raises:
+        InputError: With the cause and the remedy.
+    """
     if unweighted := [trial.name for trial, _ in trials if not trial.weight]:
         raise InputError(
             f"Tuning is over the weighted trials, and {unweighted[0]} has no weight. Leave it out."
         )
-    regions, home = trials[0][1].regions, trials[0][1].home_region
-    if any((scenario.regions, scenario.home_region) != (regions, home) for _, scenario in trials):
+    first = trials[0][1]
+    if any(one.regions != first.regions or one.home_region != first.home_region for _, one in trials):
         raise InputError("The trials differ in their stocks or regions. Tune on trials that share them.")
-    subjects = [subjects_of(target, regions, home) for target in targets]
-    return (
-        find_tuning_parameters(procedure, regions, parameter, bounds),
-        subjects,
-        list(map(wanted_values, targets, subjects)),
-    )
-
-
-def missed_targets(tuned: xr.Dataset) -> list[str]:
-    columns = (tuned[name].values for name in ["subject", "achieved", "why_not"])
-    return [
-        f"{target} cannot be reached for {subject}, which came to {achieved:,.5g}: {why}."
-        for target, *row in zip(schema.labels(tuned, "target"), *columns, strict=True)
-        for subject, achieved, why in zip(*row, strict=True)
-        if why
-    ]
+    aims = []
+    for target in targets:
+        managed_years = int((first.years >= first.first_tac_year).sum())
+        require_statistic(target.statistic, years=managed_years, has_iccat_br=has_iccat_br)
+        subjects = subjects_of(target, first.regions, first.home_region)
+        aims.append(Aim(target=target, subjects=subjects, wanted=wanted_values(target, subjects)))
+    return find_tuning_parameters(procedure, first.regions, parameter, bounds), aims
 
 
 def tune_procedure(
@@ -76,150 +102,296 @@ def tune_procedure(
     parameter: str | None,
     bounds: tuple[float, float] | None,
     workers: Workers,
-    on_step: Callable[[Target, np.ndarray, np.ndarray], None] | None = None,
+    on_step: OnStep | None = None,
 ) -> xr.Dataset:
-    """Every evaluation meets the same random numbers.
+    """Tune a rule to each target in turn.
 
-    The result is then checked on those of the next seed.
+    Every evaluation meets the same random numbers. The result is then checked on those of the next seed.
+
+    Args:
+        models: The operating models, by trial.
+        study: Their settings, the replicates and the seed.
+        procedure: The rule, with its starting values.
+        targets: Each gives a rule of its own.
+        parameter: What to vary; see `find_tuning_parameters`.
+        bounds: Its least and greatest values, if not the usual ones.
+        workers: They run the projections, and keep finished evaluations should the tuning be stopped.
+        on_step: Is told each target, the values tried, and what they gave.
+
+    Returns:
+        By target and region, `value`, `achieved`, `reached`, `out_of_reach` and more; the pooled statistics
+        of each tuned rule; and in attributes, all that `tuned_study` pins.
+
+    Raises:
+        InputError: If the tuning cannot be done.
+        ProcedureError: If the rule or a fit has failed.
     """
-    prepared_trials = prepare_trials(models, study, [procedure])
-    tuning_parameters, subjects, wanted = check_tuning(
-        [(one.trial, one.scenario) for one in prepared_trials], procedure, targets, parameter, bounds
-    )
+    procedure = to_be_tuned(procedure)
+    trials = prepare_trials(models, study, [procedure])
+    with_scenarios = [(one.trial, one.scenario) for one in trials]
+    parameters, aims = check_tuning(with_scenarios, procedure, targets, parameter, bounds)
     if failed := [fit_failure(model) for model in models.values() if not model.attrs["converged"]]:
         raise ProcedureError(f"{failed[0]} No rule is tuned on it: mend the fit, or leave the trial out")
-    tuner, home = _Tuner(prepared_trials, study, procedure, workers), prepared_trials[0].scenario.home_region
-    rows, tables, labelled = [], [], {}
-    for target, names, aim in zip(targets, subjects, wanted, strict=True):
 
-        def achieved(
-            values: np.ndarray, seed: int, target: Target = target, names: list[str] = names
-        ) -> np.ndarray:
-            table = tuner.evaluate(tuning_parameters, values, seed)[target.summary]
-            return table.sel(statistic=target.statistic, applies_to=names).values
+    procedure = pinned_procedure(procedure, trials)
+    tuner = _Tuner(trials, study, procedure, parameters, workers, on_step)
+    tuned = xr.concat([tuner.tune_to(aim) for aim in aims], "target")
+    tuner.forget()
 
-        def misses(values: np.ndarray, target: Target = target, aim: np.ndarray = aim) -> np.ndarray:
-            found = achieved(values, study.run.seed)
-            if on_step:
-                on_step(target, values, found)
-            return found - aim
-
-        tolerance = (
-            np.full(len(aim), tuner.finest_chance)
-            if STATISTICS[target.statistic].units == PROBABILITY
-            else TOLERANCE * aim
-        )
-        values = _solve(misses, tuning_parameters, tolerance)
-        found, table = (
-            achieved(values, study.run.seed),
-            tuner.evaluate(tuning_parameters, values, study.run.seed),
-        )
-        reached = np.abs(found - aim) <= tolerance
-        why = [
-            ""
-            if met
-            else _why_not(varied, region, value, float(table["at_cap"].sel(region=region)), gap, target)
-            for met, varied, region, value, gap in zip(
-                reached, tuning_parameters, tuner.regions, values, aim - found, strict=True
-            )
-        ]
-        rows.append([values, aim, found, achieved(values, (study.run.seed + 1) % 2**32), reached, why, names])
-        tables.append(table[SUMMARIES])
-        labelled[target.label] = dict(
-            with_values(procedure, tuning_parameters, tuner.regions, values).parameters
-        )
-
-    names = ["value", "wanted", "achieved", "achieved_on_fresh_seed", "reached", "why_not", "subject"]
-    by_region: dict[str, Any] = {
-        name: (["target", "region"], np.array(column))
-        for name, column in zip(names, zip(*rows, strict=True), strict=True)
-    }
-    tuned = xr.concat(tables, "target").assign(
-        by_region
-        | {
-            "parameter": ("region", [varied.parameter for varied in tuning_parameters]),
-            "home_region": ("stock", list(home.values())),
-        }
-    )
+    home = trials[0].scenario.home_region
+    tuned["parameter"] = ("region", [varied.parameter for varied in parameters])
+    tuned["home_region"] = ("stock", list(home.values()))
     for variable in tuned.values():
         variable.attrs.setdefault("units", "1")
-    return tuned.assign_coords(target=list(labelled), region=tuner.regions, stock=list(home)).assign_attrs(
+    labels = [target.label for target in targets]
+    tuned_parameters = {
+        label: dict(tuner.procedure_with(values).parameters)
+        for label, values in zip(labels, tuned["value"].values, strict=True)
+    }
+    return tuned.assign_coords(target=labels, region=tuner.regions, stock=list(home)).assign_attrs(
         tuner.attributes,
         mp=procedure.label,
-        tuned_parameters=json.dumps(labelled, default=repr),
-        evaluations=len(tuner.tried),
+        tuned_parameters=json.dumps(tuned_parameters, default=_as_json),
+        tuned_management=json.dumps(pinned_management(study, trials)),
+        first_year=procedure.first_year,
+        source_hash=procedure.rule.source_hash if isinstance(procedure.rule, Packed) else "",
+        evaluations=tuner.evaluations,
+        rule_notices="\n".join(tuner.notices),
     )
 
 
-def _solve(
-    misses: Callable[[np.ndarray], np.ndarray],
-    tuning_parameters: list[TuningParameter],
-    tolerance: np.ndarray,
-) -> np.ndarray:
-    """A parameter that is positive throughout its range is sought on the log scale."""
-    logged = np.array([varied.low > 0 for varied in tuning_parameters])
-
-    def values_at(position: np.ndarray) -> np.ndarray:
-        return np.array(
-            [float(f"{value:.{DIGITS}g}") for value in np.where(logged, np.exp(position * logged), position)]
-        )
-
-    start, low, high = np.transpose([varied[1:] for varied in tuning_parameters])
-    ends = (np.where(logged, np.log(np.where(logged, values, 1)), values) for values in [start, low, high])
-    return values_at(
-        search(lambda position: misses(values_at(position)), next(ends), next(ends), next(ends), tolerance)
-    )
+def _as_json(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
 
 
-def _why_not(
-    varied: TuningParameter, region: str, value: float, at_cap: float, gap: float, target: Target
-) -> str:
-    statistic = STATISTICS[target.statistic]
-    needs_more_catch = gap > 0 if statistic.applies_to == "region" else gap * statistic.better < 0
-    if needs_more_catch and at_cap >= AT_CAP:
-        return f"the {region} TAC sits on its cap in {at_cap:.0%} of years. Try --lift-caps"
-    return (
-        f"no {varied.parameter} from {varied.low:g} to {varied.high:g} came nearer than {value:g}. "
-        "The limits on TAC change or the state of the stock may rule it out; else try other --bounds, "
-        "or more replicates"
+def missed_targets(tuned: xr.Dataset) -> list[str]:
+    """A sentence for each target and region that was not reached."""
+    sentences = []
+    for target in schema.labels(tuned, "target"):
+        for region in schema.labels(tuned, "region"):
+            one = tuned.sel(target=target, region=region)
+            if not one["reached"]:
+                verdict = "cannot be reached" if one["out_of_reach"] else "was not reached"
+                sentences.append(
+                    f"{target} {verdict} for {one['subject'].item()}, which came to "
+                    f"{one['achieved'].item():,.5g}: {one['why_not'].item()}."
+                )
+    return sentences
+
+
+def without_caps(study: Study) -> Study:
+    """The study with no cap on any TAC, whether the study sets it or one of its trials."""
+
+    def uncapped(layer: Layer, cap: dict[str, float] | None = None) -> Layer:
+        stated = {
+            name: getattr(layer.management, name) for name in layer.management.model_fields_set - {"cap"}
+        }
+        if cap is not None:
+            stated["cap"] = cap
+        elif "cap" not in layer.management.model_fields_set:
+            return layer
+        return layer.model_copy(update={"management": ManagementSettings.model_validate(stated)})
+
+    def each_uncapped(layers: Mapping[str, Layer]) -> dict[str, Layer]:
+        return {name: uncapped(layer) for name, layer in layers.items()}
+
+    parts = {
+        "factors": {factor: each_uncapped(levels) for factor, levels in study.factors.items()},
+        "robustness": each_uncapped(study.robustness),
+        "trials": each_uncapped(study.trials),
+    }
+    return uncapped(study, {ALL: math.inf}).model_copy(
+        update={name: part for name, part in parts.items() if part}
     )
 
 
 class _Tuner:
+    """Evaluates one rule at many values of its parameters, each only once."""
+
     def __init__(
-        self, prepared_trials: list[PreparedTrial], study: Study, procedure: Procedure, workers: Workers
+        self,
+        trials: list[PreparedTrial],
+        study: Study,
+        procedure: Procedure,
+        parameters: list[TuningParameter],
+        workers: Workers,
+        on_step: OnStep | None,
     ) -> None:
-        self._study, self._procedure, self._workers, self._store = study, procedure, workers, Store()
-        self._setups, self.regions = prepared_trials, prepared_trials[0].scenario.regions
-        weights = np.array([prepared.trial.weight for prepared in self._setups])
+        self.regions = trials[0].scenario.regions
+        self.attributes: dict[Any, Any] = {}  # those of the first results
+        self.notices: dict[str, None] = {}  # in order, each once
+        self._trials = trials
+        self._study = study
+        self._procedure = procedure
+        self._parameters = parameters
+        self._workers = workers
+        self._on_step = on_step
+        self._blocks = BlockStore()  # keeps the run without catch from one evaluation to the next
+        self._tables: dict[tuple[float, ...], xr.Dataset] = {}  # by the values and the seed
+        self._keys: set[str] = set()
+        self._first_outcome = ""
+
+    @property
+    def evaluations(self) -> int:
+        return len(self._tables)
+
+    def procedure_with(self, values: np.ndarray) -> Procedure:
+        return with_values(self._procedure, self._parameters, self.regions, values)
+
+    def tune_to(self, aim: Aim) -> xr.Dataset:
+        """The outcome by region, and the pooled statistics of the rule as tuned."""
+        seed = self._study.run.seed
+        solution, parameters = self._solve(aim)
+        table = self._table(solution.values, seed)
+        achieved = self._achieved(aim, solution.values, seed)
+        reached = np.full(len(self.regions), True)
+        out_of_reach = np.full(len(self.regions), False)
+        why_not = [""] * len(self.regions)
+        for at, verdict in solution.verdicts.items():
+            reached[at] = False
+            out_of_reach[at] = verdict.out_of_reach
+            if verdict.kind == "beyond" and _is_held_by_cap(
+                aim, at, achieved[at], table["at_cap"].values[at]
+            ):
+                share = table["at_cap"].values[at]
+                why_not[at] = (
+                    f"the {self.regions[at]} TAC sits on its cap in {share:.0%} of years. Try --lift-caps"
+                )
+            else:
+                why_not[at] = _why_not(verdict, parameters[at], aim.wanted[at])
+        by_region: dict[str, Any] = {
+            "value": solution.values,
+            "wanted": aim.wanted,
+            "achieved": achieved,
+            "achieved_on_fresh_seed": self._achieved(aim, solution.values, (seed + 1) % 2**32),
+            "reached": reached,
+            "out_of_reach": out_of_reach,
+            "why_not": np.array(why_not),
+            "subject": np.array(aim.subjects),
+        }
+        statistics = table[SUMMARIES].drop_attrs(deep=False)
+        return statistics.assign({name: ("region", values) for name, values in by_region.items()})
+
+    def forget(self) -> None:
+        """Clear away what was kept in case the tuning were stopped."""
+        self._workers.finished.forget(self._keys)
+
+    def _solve(self, aim: Aim) -> tuple[Solution, list[TuningParameter]]:
+        """The solution, and the parameters as they were varied to find it."""
+        shown = set()
+
+        def misses(values: np.ndarray) -> np.ndarray:
+            achieved = self._achieved(aim, values, self._study.run.seed)
+            if self._on_step and tuple(values) not in shown:
+                shown.add(tuple(values))
+                self._on_step(aim.target, values, achieved)
+            return achieved - aim.wanted
+
+        tolerance = self._tolerance(aim)
+        solution = solve(misses, self._parameters, tolerance)
+
+        # A default such as multiplier=1 may only look like an integer, so fractions are tried where whole
+        # numbers will not do. They are kept if the rule takes them, and they meet a target that was missed.
+        loosened = [
+            varied._replace(whole=varied.whole and varied.parameter in self._procedure.annotations)
+            for varied in self._parameters
+        ]
+        if all(loosened[at] == self._parameters[at] for at in solution.verdicts):
+            return solution, self._parameters
+        try:
+            with_fractions = solve(misses, loosened, tolerance)
+        except ProcedureError:
+            return solution, self._parameters
+        if len(with_fractions.verdicts) < len(solution.verdicts):
+            return with_fractions, loosened
+        return solution, self._parameters
+
+    def _tolerance(self, aim: Aim) -> np.ndarray:
+        if STATISTICS[aim.target.statistic].units != PROBABILITY:
+            return TOLERANCE * aim.wanted
         # With few replicates a chance moves in steps, and can come no nearer than half of one.
-        self.finest_chance = max(TOLERANCE, 0.501 * weights.max() / weights.sum() / study.run.replicates)
-        self.tried: dict[tuple[Any, ...], xr.Dataset] = {}
-        self.attributes: dict[Any, Any] = {}
+        weights = np.array([prepared.trial.weight for prepared in self._trials])
+        largest_step = weights.max() / weights.sum() / self._study.run.replicates
+        return np.full(len(aim.wanted), max(TOLERANCE, 0.501 * largest_step))
 
-    def evaluate(self, tuning_parameters: list[TuningParameter], values: np.ndarray, seed: int) -> xr.Dataset:
-        """The pooled statistics, and the share of years in which each TAC is on its cap."""
-        if (key := (*values, seed)) not in self.tried:
-            procedure = with_values(self._procedure, tuning_parameters, self.regions, values)
-            projection = Evaluation(
-                self._setups, self._study.with_options(seed=seed), [procedure], self._workers, self._store
-            )
-            results = projection.in_memory()
-            projection.tidy(procedures=False)
-            if failed := failures(results):
-                raise ProcedureError(f"With {dict(procedure.parameters)}, {failed[0].removesuffix('.')}")
-            self.attributes = self.attributes or results.attrs
-            caps = np.array([prepared.scenario.limits.cap for prepared in self._setups])[:, None, None]
-            at_cap = (results["tac"].values[:, 0, :, 1:] >= caps).mean(axis=(0, 1, 2))
-            table = (
-                summarise_views(results, {POOLED: results["trial_weight"].values})
-                .sel(trial=POOLED, drop=True)
-                .isel(mp=0, drop=True)
-            )
-            self.tried[key] = table.assign(at_cap=("region", at_cap))
-        return self.tried[key]
+    def _achieved(self, aim: Aim, values: np.ndarray, seed: int) -> np.ndarray:
+        summary = self._table(values, seed)[aim.target.summary]
+        return summary.sel(statistic=aim.target.statistic, applies_to=aim.subjects).values
+
+    def _table(self, values: np.ndarray, seed: int) -> xr.Dataset:
+        tried = (*values.tolist(), seed)
+        if tried in self._tables:
+            return self._tables[tried]
+        procedure = self.procedure_with(values)
+        if not self._tables and not procedure.built_in:
+            # A user's rule may read files that no hash sees. What was kept of a stopped tuning is used only
+            # if the rule still gives what it gave then.
+            table = self._evaluate(procedure, seed)
+            self._first_outcome = json.dumps([table[name].values.tolist() for name in SUMMARIES])
+        else:
+            key = self._key(procedure, seed)
+            self._keys.add(key)
+            table = self._workers.finished.get_or_compute(key, lambda: self._evaluate(procedure, seed))
+        self.notices |= dict.fromkeys(table.attrs["rule_notices"].splitlines())
+        self.attributes = self.attributes or dict(table.attrs)
+        self._tables[tried] = table
+        return table
+
+    def _key(self, procedure: Procedure, seed: int) -> str:
+        trials = [
+            [one.trial.name, one.trial.weight, one.model.attrs["inputs_hash"], one.assumed.model_dump_json()]
+            for one in self._trials
+        ]
+        rule = [procedure.label, procedure.describe(), procedure.first_year, self._first_outcome]
+        return inputs_hash(PACKAGES, "tuning", trials, rule, self._study.run.replicates, seed)[:32]
+
+    def _evaluate(self, procedure: Procedure, seed: int) -> xr.Dataset:
+        """The pooled statistics, and in `at_cap` the share of years in which each TAC is on its cap."""
+        study = self._study.with_options(seed=seed)
+        evaluation = Evaluation(self._trials, study, [procedure], self._workers, self._blocks)
+        results = evaluation.in_memory()
+        evaluation.tidy(procedures=False)
+        if failed := failures(results):
+            values = {varied.parameter: procedure.parameters[varied.parameter] for varied in self._parameters}
+            raise ProcedureError(f"With {values}, {failed[0].removesuffix('.')}")
+
+        tac = results["tac"].isel(mp=0).sel(year=slice(results.attrs["first_tac_year"], None))
+        caps = np.array([prepared.scenario.limits.cap for prepared in self._trials])
+        at_cap = (tac.values >= caps[:, None, None]).mean(axis=(0, 1, 2))
+        summary = summarise_views(results, {POOLED: results["trial_weight"].values})
+        table = summary.sel(trial=POOLED, drop=True).isel(mp=0, drop=True).assign(at_cap=("region", at_cap))
+        return table.assign_attrs(results.attrs, rule_notices="\n".join(evaluation.notices))
 
 
-def without_caps(study: Study) -> Study:
-    management = study.management.model_copy(update={"cap": {"all": float("inf")}})
-    return study.model_copy(update={"management": management})
+def _is_held_by_cap(aim: Aim, at: int, achieved: float, share_at_cap: float) -> bool:
+    statistic = STATISTICS[aim.target.statistic]
+    shortfall = aim.wanted[at] - achieved
+    if share_at_cap < AT_CAP:
+        return False
+    if statistic.applies_to == "region":
+        return bool(shortfall > 0)
+    return bool(shortfall * statistic.better < 0)  # The stock fares better than was asked.
+
+
+def _why_not(verdict: Verdict, varied: TuningParameter, wanted: float) -> str:
+    name = varied.parameter
+    if verdict.kind == "beyond":
+        return (
+            f"each {name} tried from {varied.low:g} to {varied.high:g} misses on the same side. The limits "
+            "on TAC change or the state of the stock may rule it out; else try other --bounds"
+        )
+    if verdict.kind == "jump":
+        (low, low_miss), (high, high_miss) = verdict.jump
+        remedy = "Tune another --parameter" if varied.whole else "More replicates may fill the gap"
+        return (
+            f"it jumps from {wanted + low_miss:,.5g} to {wanted + high_miss:,.5g} as {name} goes from "
+            f"{low:g} to {high:g}. {remedy}"
+        )
+    if verdict.kind == "within":
+        return (
+            f"the search gave up. A {name} of {verdict.nearest:g} meets it, but the search found none that "
+            "also meets the other regions' targets. Start it from other values, or narrow --bounds"
+        )
+    return (
+        "the search gave up, as the statistic is erratic or undefined. Try more replicates, or other --bounds"
+    )

@@ -2,82 +2,97 @@ from functools import partial
 
 import numpy as np
 import pytest
+from shapes import check_shapes
 
 import mp
-from mp.decision import ProcedureError, Records, decide
-from mp.limits import Limits, limit_steps
+from mp.decision import ProcedureError, Records, decide, observe
+from mp.limits import Limits
 
-WEST = Limits(np.array([200.0]), np.array([0.15]), np.array([6000.0]))
-
-
-def observation(*series, first_year=2012):
-    """Data for 2006 on; the reference years are 2006-2010, whose last catch is 900 t."""
-    years = 2006 + np.arange(len(series[0]))
-    indices = {f"index {position}": np.array(values, dtype=float) for position, values in enumerate(series)}
-    return mp.Observation(
-        year=years[-1] + 2,
-        years=years,
-        indices=indices,
-        catch={"West": np.where(years == 2010, 900.0, 500.0)},
-        tac={"West": 1000.0},
-        series={"West": list(indices)},
-        first_year=first_year,
-    )
+WEST = Limits(minimum_change=np.array([200.0]), maximum_change=np.array([0.15]), cap=np.array([6000.0]))
+IN_FORCE = np.array([[1000.0], [2000], [3000]])
 
 
-@pytest.mark.parametrize(
-    ("in_force", "proposed", "expected"),
-    [
-        (2000, 2199, 2000),
-        (2000, 1801, 2000),
-        (2000, 2200, 2200),
-        (2000, 9000, 2300),
-        (2000, 0, 1700),
-        (5900, 6500, 6000),
-        (8000, 8000, 6000),
-        (1000, 2000, 1150),  # The limited change of 150 t is under the minimum, but the proposed one is not.
-    ],
-)
-def test_limits_worked_on_paper(in_force, proposed, expected):
-    assert limit_steps(np.array([proposed]), np.array([in_force]), WEST)["cap"].item() == pytest.approx(
-        expected
-    )
-
-
-def test_index_ratio_worked_on_paper():
-    # Scaled, the last three years are (1.5, 1), (1.5, missing) and (1.5, 2), so J is 1.25, 1.5 and 1.75.
-    obs = observation([2, 2, 2, 2, 2, 3, 3, 3], [10, np.nan, 10, 10, 10, 10, np.nan, 20])
-    assert mp.index_ratio(obs)["West"] == pytest.approx(900 * 1.5)
-    assert mp.index_ratio(obs, multiplier=0.5)["West"] == pytest.approx(450 * 1.5)
-
-
-def test_index_ratio_cuts_harder_under_its_threshold():
-    assert mp.index_ratio(observation([5] * 5 + [1] * 3))["West"] == pytest.approx(900 * 0.2 * (0.2 / 0.5))
-
-
-@pytest.mark.parametrize(("trend", "gain"), [(0.1, 0.05), (-0.1, 0.15)])
-def test_target_slope_worked_on_paper(trend, gain):
-    # An exponential index: its 5-year mean, 4 years on, is exp(4 trend) times the target.
-    tac = mp.target_slope(observation(np.exp(trend * np.arange(9))))["West"]
-    assert tac == pytest.approx(1000 * (1 + gain * trend + gain * (np.exp(4 * trend) - 1)))
-
-
-@pytest.mark.parametrize("rule", [mp.index_ratio, mp.target_slope, mp.constant])
-def test_without_recent_data_the_tac_is_held(rule):
-    assert rule(observation([1, 2, 3, 4, 5] + [np.nan] * 6))["West"] == 1000
+def records_of(**changes):
+    """Three replicates, with data for 2000-2010."""
+    fields = {
+        "years": np.arange(2000, 2011),
+        "series": ["larvae"],
+        "regions": ["West"],
+        "index": np.ones((3, 1, 11)),
+        "catch": np.ones((3, 1, 11)),
+        "suggested_series": {"West": ["larvae"]},
+        "first_decision": 2010,
+    }
+    return Records(**fields | changes)
 
 
 def decide_with(rule):
-    records = Records(
-        np.arange(2000, 2011),
-        ["larvae"],
-        ["West"],
-        np.ones((3, 1, 11)),
-        np.ones((3, 1, 11)),
-        {"West": ["larvae"]},
-        2010,
+    records = records_of()
+    return decide(rule, records, 2010, IN_FORCE, WEST), records
+
+
+def test_records_have_their_declared_shapes():
+    assert check_shapes(records_of(length_classes=np.arange(4.0))) == 4
+    assert check_shapes(observe(records_of(), 2010, IN_FORCE, 0)) == 2
+    assert check_shapes(WEST.__class__(**{name: np.ones(2) for name in WEST.by_name()})) == 10
+
+
+@pytest.mark.parametrize(("lag", "last"), [(1, 2009), (2, 2008), (4, 2006)])
+def test_a_rule_sees_the_data_through_the_lag_and_no_further(lag, last):
+    obs = observe(records_of(data_lag=lag), 2010, IN_FORCE, 0)
+    assert (obs.years[-1], len(obs.indices["larvae"]), obs.data_lag) == (last, last - 1999, lag)
+    assert obs.reference_years == (last - 4, last)
+    assert observe(records_of(reference_years=(2001, 2003)), 2010, IN_FORCE, 0).reference_years == (
+        2001,
+        2003,
     )
-    return decide(rule, records, 2010, np.array([[1000.0], [2000], [3000]]), WEST), records
+
+
+def test_the_first_decisions_limits_apply_to_it_alone():
+    limits = Limits(minimum_change=0, maximum_change=0.35, cap=np.inf, first_maximum_cut=0.1)
+    cuts = [
+        decide(lambda obs: {"West": 0}, records_of(), year, IN_FORCE, limits)[0, 0] for year in [2010, 2012]
+    ]
+    assert cuts == pytest.approx([900, 650])
+
+
+def test_the_deeper_cut_follows_each_replicates_own_index():
+    records = records_of(first_decision=2008)
+    records.index[1, 0, -3:] = 0.4
+    limits = Limits(
+        minimum_change=0, maximum_change=0.15, cap=np.inf, cut_threshold=np.array([0.5]), deeper_cut=0.6
+    )
+    assert decide(lambda obs: {"West": 0}, records, 2012, IN_FORCE, limits).ravel() == pytest.approx(
+        [850, 800, 2550]
+    )
+
+
+@pytest.mark.parametrize("all_replicates", [False, True])
+def test_memory_is_each_replicates_own_and_lasts_between_decisions(all_replicates):
+    @mp.procedure(exempt_from_limits=True, all_replicates=all_replicates)
+    def running_total(obs):
+        obs.memory["total"] = obs.memory.get("total", 0) + obs.tac["West"]
+        return {"West": obs.memory["total"]}
+
+    for _ in range(2):  # Fresh records start with no memory.
+        records = records_of()
+        tacs = [
+            decide(running_total, records, year, IN_FORCE, WEST).ravel().tolist() for year in [2010, 2012]
+        ]
+        assert tacs == [[1000, 2000, 3000], [2000, 4000, 6000]]
+
+
+def test_each_regions_copy_of_a_rule_has_its_own_memory():
+    @mp.procedure(exempt_from_limits=True)
+    def adding(obs, step):
+        obs.memory["total"] = obs.memory.get("total", 0) + step
+        return dict.fromkeys(obs.tac, obs.memory["total"])
+
+    records = records_of(regions=["East", "West"], catch=np.ones((3, 2, 11)))
+    rules = {"East": partial(adding, step=1), "West": partial(adding, step=10)}
+    for year in [2010, 2012]:
+        tac = decide(rules, records, year, np.ones((3, 2)), WEST)
+    assert tac.tolist() == [[2, 20]] * 3
 
 
 def test_only_an_exempt_rule_escapes_the_limits():
@@ -115,14 +130,19 @@ def test_a_rule_cannot_change_the_records(all_replicates):
     ],
 )
 def test_a_bad_answer_is_an_error_and_never_a_tac(answer, message):
-    def rule(obs):
-        if obs.year == 2010:
-            return answer
-        return obs.tac
+    calls = []
+
+    @mp.procedure(
+        tune="scale",
+    )
+    def rule(obs, scale=1.0):
+        calls.append(obs.year)
+        return answer
 
     with pytest.raises(ProcedureError, match=f"in 2010, replicate 1, .*{message}") as raised:
-        decide_with(rule)
-    raised.match(r"test_decision.py, line \d+: return answer")
+        decide_with(partial(rule, scale=2))
+    raised.match(r"defined at test_decision.py, line \d+: def rule\(obs, scale=1.0\)")
+    assert calls == [2010]
 
 
 def test_a_rule_for_all_replicates_that_raises_is_told_which_they_were():

@@ -7,6 +7,7 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
+from data.read import EXAMPLE, read_observations
 from mse.cli.jobs.inputs import read_inputs, read_study, working
 from mse.cli.terminal.console import finish, say, show_notices
 from mse.cli.terminal.decisions import show_advice, show_step, show_tuning
@@ -14,16 +15,18 @@ from mse.decisions import advice
 from mse.decisions.exceptional import mismatch
 from mse.decisions.targets import parse_targets
 from mse.decisions.tuned_study import tuned_study
-from mse.decisions.tuning import check_tuning, missed_targets, tune_procedure, without_caps
+from mse.decisions.tuning import check_tuning, missed_targets, to_be_tuned, tune_procedure, without_caps
 from mse.evaluation.conditioning import condition_trials
 from mse.evaluation.procedures import resolve_procedures
-from mse.interface import load_data
 from mse.report.parts.page import Page, render
 from mse.report.performance.contrasts import frontier
 from mse.runtime import storage
 from mse.runtime.folder import replacing_all
+from trials.study import Study
 
 USUAL_OUT = Path("results")
+TUNED_STUDY = "tuned.toml"
+FRONTIER = "frontier.html"
 
 
 def tune(
@@ -39,47 +42,51 @@ def tune(
     lift_caps: bool,
     **options: Any,
 ) -> int:
-    study, targets, limits = read_study(data, study_file, **options), parse_targets(target), _bounds(bounds)
-    study = without_caps(study) if lift_caps else study
-    [procedure] = resolve_procedures(mp, study)
+    """Tune a rule, and write tuned.toml, tuning.nc and frontier.html. Returns the exit status."""
+    targets = parse_targets(target)
+    low_and_high = _bounds(bounds)
+    study = read_study(data, study_file, **options)
+    if lift_caps:
+        study = without_caps(study)
+    [named] = resolve_procedures(mp, study)
+    procedure = to_be_tuned(named)
+
     inputs = read_inputs(data, study)
     inputs.check([procedure])
-    check_tuning(
-        [(specification.trial, specification.scenario) for specification in inputs.specifications],
-        procedure,
-        targets,
-        parameter,
-        limits,
-    )
+    trials = [(one.trial, one.scenario) for one in inputs.specifications]
+    check_tuning(trials, procedure, targets, parameter, low_and_high)
     with working(inputs, out, workers, scheduler) as pool:
         models = condition_trials(inputs.observations, inputs.specifications, out, pool)
         pool.progress = False
-        say(f"Trying values for {', '.join(inputs.specifications[0].scenario.regions)}:", error=True)
-        tuned = tune_procedure(models, study, procedure, targets, parameter, limits, pool, show_step)
+        say(f"Trying values for {', '.join(trials[0][1].regions)}:", error=True)
+        tuned = tune_procedure(models, study, procedure, targets, parameter, low_and_high, pool, show_step)
         show_tuning(tuned)
-        missed = missed_targets(tuned)
-        paths = [out / name for name in ["tuned.toml", "tuning.nc", "frontier.html"]]
-        with replacing_all(paths) as (toml, netcdf, page):
-            toml.write_text(tuned_study(tuned, study, mp, out), encoding="utf-8")
-            storage.write(tuned, netcdf)
-            alerts = [*filter(None, [tuned.attrs["warning"]]), *missed]
-            page.write_text(
-                render(Page("Tuning", alerts, {"Catch against safety": [frontier(tuned)]})), encoding="utf-8"
-            )
-    same_data = f" --data {data}" * (data is not None)
-    written = (
-        f"Run it with: bluefin run{same_data} --study {paths[0]} --out {out}"
-        + f"\nThe frontier is in {paths[2]}." * (len(targets) > 1)
-    )
-    return finish(tuned, written, missed)
+        _write_tuning(tuned, study, mp, out)
+
+    same_source = "" if data is None else f" --data {data}"
+    written = f"Run it with: bluefin run{same_source} --study {out / TUNED_STUDY} --out {out}"
+    if len(targets) > 1:
+        written += f"\nThe frontier is in {out / FRONTIER}."
+    return finish(tuned, written, missed_targets(tuned))
+
+
+def _write_tuning(tuned: xr.Dataset, study: Study, name: str, out: Path) -> None:
+    alerts = [tuned.attrs["warning"], *missed_targets(tuned), *tuned.attrs["rule_notices"].splitlines()]
+    page = Page("Tuning", list(filter(None, alerts)), {"Catch against safety": [frontier(tuned)]})
+    with replacing_all([out / TUNED_STUDY, out / "tuning.nc", out / FRONTIER]) as (toml, netcdf, html):
+        toml.write_text(tuned_study(tuned, study, name, out), encoding="utf-8")
+        storage.write(tuned, netcdf)
+        html.write_text(render(page), encoding="utf-8")
 
 
 def _bounds(text: str | None) -> tuple[float, float] | None:
+    if not text:
+        return None
     try:
-        low, high = map(float, text.split(",")) if text else (0, 0)
+        low, high = map(float, text.split(","))
     except ValueError:
         raise InputError(f"--bounds is '{text}'. Give two numbers, as in 0.5,2.") from None
-    return (low, high) if text else None
+    return low, high
 
 
 def advise(
@@ -91,9 +98,11 @@ def advise(
     tac: str,
     first_year: int | None,
 ) -> int:
-    study, in_force = read_study(data, study_file), _tonnes(tac)
+    """Print a rule's steps to the next TACs. Returns the exit status."""
+    in_force = _tonnes(tac)
+    study = read_study(data, study_file)
     [procedure] = resolve_procedures(mp, study)
-    observations = load_data(data)
+    observations = read_observations(data or EXAMPLE)
     results = _earlier_results(out, observations)
     try:
         given = advice.advise(observations, study, procedure, year, in_force, first_year, results)
@@ -120,10 +129,7 @@ def _tonnes(text: str) -> dict[str, float]:
 
 
 def _earlier_results(out: Path | None, observations: xr.Dataset) -> xr.Dataset | None:
-    """Those in the usual folder are passed over if they are about something else.
-
-    Those asked for must fit.
-    """
+    """Those that were asked for must suit the data. Those in the usual folder are passed over if not."""
     path = (out or USUAL_OUT) / "results.nc"
     if out is None and not path.exists():
         return None

@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from data import schema
+from data.errors import needs_attention
 from mp.indicators import mean_present
-from mp.interface import DATA_LAG, REFERENCE_YEARS
-from mse.cli.terminal.console import say, table
+from mse.cli.terminal.console import say, show_warnings, table
+from mse.decisions.exceptional import RANGE
 from mse.decisions.targets import Target
 from mse.evaluation.statistics import STATISTICS, usual_summary
 from mse.report.parts import formatting
@@ -16,16 +17,15 @@ INDEX_YEARS = 6
 
 
 def show_step(target: Target, values: np.ndarray, achieved: np.ndarray) -> None:
-    say(
-        f"{target.label}: {', '.join(f'{one:.5g}' for one in values)} gave "
-        f"{', '.join(f'{one:.4g}' for one in achieved)}",
-        error=True,
-    )
+    tried = ", ".join(f"{one:.5g}" for one in values)
+    gave = ", ".join(f"{one:.4g}" for one in achieved)
+    say(f"{target.label}: {tried} gave {gave}", error=True)
 
 
 def show_tuning(tuned: xr.Dataset) -> None:
+    targets = schema.labels(tuned, "target")
     rows = []
-    for target in schema.labels(tuned, "target"):
+    for target in targets:
         for region in schema.labels(tuned, "region"):
             one = tuned.sel(target=target, region=region)
             figures = [f"{one[name].item():,.5g}" for name in ["value", "achieved", "achieved_on_fresh_seed"]]
@@ -39,76 +39,86 @@ def show_tuning(tuned: xr.Dataset) -> None:
         rows,
         text_columns=3,
     )
-    rows = [
-        [
-            formatting.heading(name),
-            subject,
-            *(
-                formatting.rounded(value, STATISTICS[name].units)
-                for value in tuned[usual_summary(name)].sel(statistic=name, applies_to=subject).values
-            ),
-        ]
-        for name in TUNED_HEADLINES
-        for subject in schema.labels(tuned, STATISTICS[name].applies_to)
-    ]
-    table(
-        "As tuned, pooled: medians unless stated",
-        ["Statistic", "", *schema.labels(tuned, "target")],
-        rows,
-        text_columns=2,
-    )
+
+    rows = []
+    for name in formatting.headlines(tuned, TUNED_HEADLINES):
+        for subject in schema.labels(tuned, STATISTICS[name].applies_to):
+            by_target = tuned[usual_summary(name)].sel(statistic=name, applies_to=subject).values
+            figures = [formatting.rounded(value, STATISTICS[name].units) for value in by_target]
+            rows.append([formatting.heading(name), subject, *figures])
+    table("As tuned, pooled: medians unless stated", ["Statistic", "", *targets], rows, text_columns=2)
+    if left_out := tuned.attrs.get("left_out"):
+        say(left_out)
+    show_warnings(tuned.attrs["rule_notices"].splitlines())
 
 
 def show_advice(advice: xr.Dataset) -> None:
-    year, last = advice.attrs["tac_year"], advice.attrs["first_year"] - DATA_LAG
-    recent, reference = advice["year"].values[-INDEX_YEARS:], slice(last - REFERENCE_YEARS + 1, last)
+    tacs = []
     for region in schema.labels(advice, "region"):
         own = advice.sel(region=region)
-        index = own["index"].isel(series=own["suggested"].values)
-        rows = [
-            [name, *("-" if np.isnan(value) else f"{value:.5g}" for value in [*values, usual])]
-            for name, values, usual in zip(
-                index["series"].values,
-                index.sel(year=recent).values,
-                mean_present(index.sel(year=reference).values),
-                strict=True,
-            )
-        ]
-        table(
-            f"{region}: the suggested indices",
-            ["Series", *map(str, recent), f"Mean {reference.start}-{last}"],
-            rows,
-        )
-        noted = own.isel(note=own["note_region"].values == region)
-        limits = {
-            "minimum change": f" ({own['minimum_change'].item():,.0f} t)",
-            "maximum change": f" ({own['maximum_change'].item():.0%}"
-            + f"; a cut of {own['deeper_cut'].item():.0%} under an index of {own['cut_threshold'].item():g}"
-            * bool(own["cut_threshold"])
-            + f"; a rise of {own['least_rise'].item():,.0f} t" * bool(own["least_rise"])
-            + ")",
-            "cap": f" ({own['cap'].item():,.0f} t)",
-        }
-        rows = [["TAC in force (t)", f"{own['tac_in_force'].item():,.0f}", ""]]
-        rows += [
-            [step, f"{value:,.0f}" if value > 999 else f"{value:.4g}", ""]
-            for step, value in zip(noted["note_step"].values, noted["note_value"].values, strict=True)
-        ]
-        rows += [
-            [
-                f"after the {step}{limits[step]}" if step in limits else "proposed by the rule (t)",
-                f"{value:,.0f}",
-                "<- this limit bound" * (step == own["bound_by"].item()),
-            ]
-            for step, value in zip(schema.labels(own, "step"), own["tac_after"].values, strict=True)
-        ]
-        table(f"{region}: the steps", ["Step", "Value", ""], rows)
+        _show_indices(own, region)
+        _show_steps(own, region)
+        tacs.append(f"{region} {own['tac'].item():,.0f} t")
     _show_check(advice)
-    tacs = ", ".join(
-        f"{region} {value:,.0f} t"
-        for region, value in zip(schema.labels(advice, "region"), advice["tac"].values, strict=True)
-    )
-    say("", f"TACs from {year} under {advice.attrs['mp']}: {tacs}.")
+    say("", f"TACs from {advice.attrs['tac_year']} under {advice.attrs['mp']}: {', '.join(tacs)}.")
+    # Whatever casts doubt on these figures is said again beside them.
+    doubts = [notice for notice in advice.attrs["notices"].splitlines() if needs_attention(notice)]
+    show_warnings([*doubts, *advice.attrs["rule_notices"].splitlines()])
+
+
+def _show_indices(own: xr.Dataset, region: str) -> None:
+    index = own["index"].isel(series=own["suggested"].values)
+    recent = index.isel(year=slice(-INDEX_YEARS, None))
+    headings = ["Series", *map(str, recent["year"].values)]
+    values = recent.values
+    if own.attrs["has_own_series"]:  # Their base years differ, and their means are among the steps.
+        title = f"{region}: the rule's indices"
+    else:
+        title = f"{region}: the suggested indices"
+        first, last = own.attrs["reference_years"]
+        headings.append(f"Mean {first}-{last}")
+        values = np.column_stack([values, mean_present(index.sel(year=slice(first, last)).values)])
+    rows = [
+        [name, *("-" if np.isnan(value) else f"{value:.5g}" for value in row)]
+        for name, row in zip(index["series"].values, values, strict=True)
+    ]
+    table(title, headings, rows)
+
+
+def _show_steps(own: xr.Dataset, region: str) -> None:
+    rows = [["TAC in force (t)", f"{own['tac_in_force'].item():,.0f}", ""]]
+    noted = own.isel(note=own["note_region"].values == region)
+    for step, value in zip(noted["note_step"].values, noted["note_value"].values, strict=True):
+        rows.append([step, f"{value:,.0f}" if value > 999 else f"{value:.4g}", ""])
+    cap = own["cap"].item()
+    titles = {
+        "proposed": "proposed by the rule (t)",
+        "minimum change": f"after the minimum change ({own['minimum_change'].item():,.0f} t)",
+        "maximum change": f"after the maximum change ({_maximum_change(own)})",
+        "cap": f"after the cap ({cap:,.0f} t)" if np.isfinite(cap) else "after the cap (none)",
+    }
+    for step, value in zip(schema.labels(own, "step"), own["tac_after"].values, strict=True):
+        remark = "<- this limit bound" if step == own["bound_by"].item() else ""
+        rows.append([titles[step], f"{value:,.0f}", remark])
+    table(f"{region}: the steps", ["Step", "Value", ""], rows)
+
+
+def _maximum_change(own: xr.Dataset) -> str:
+    """The limits that applied at this decision, in words."""
+    usual = own["maximum_rise"].item(), own["maximum_cut"].item()
+    rise, cut = usual
+    if own.attrs["tac_year"] == own.attrs["first_year"]:
+        rise, cut = own["first_maximum_rise"].item(), own["first_maximum_cut"].item()
+    words = f"{rise:.0%}" if rise == cut else f"+{rise:.0%}, -{cut:.0%}"
+    if (rise, cut) != usual:
+        words += " at the first decision"
+    if own["cut_threshold"]:
+        words += (
+            f"; a cut of {own['deeper_cut'].item():.0%} under an index of {own['cut_threshold'].item():g}"
+        )
+    if own["least_rise"]:
+        words += f"; a rise of {own['least_rise'].item():,.0f} t"
+    return words
 
 
 def _show_check(advice: xr.Dataset) -> None:
@@ -122,27 +132,28 @@ def _show_check(advice: xr.Dataset) -> None:
     if not advice.sizes["observation"]:
         say("", "Exceptional circumstances: there is no index value that the trials were not given.")
         return
-    columns = (
-        advice[f"new_{name}"].values for name in ["series", "year", "value", "lower", "upper", "outside"]
-    )
-    rows = [
-        [
-            name,
-            str(year),
-            "missing" if np.isnan(value) else f"{value:.4g}",
-            f"{lower:.4g}",
-            f"{upper:.4g}",
-            "OUTSIDE" * bool(outside),
-        ]
-        for name, year, value, lower, upper, outside in zip(*columns, strict=True)
-    ]
+    rows = []
+    for position in range(advice.sizes["observation"]):
+        one = advice.isel(observation=position)
+        value = one["new_value"].item()
+        rows.append(
+            [
+                one["new_series"].item(),
+                str(one["new_year"].item()),
+                "missing" if np.isnan(value) else f"{value:.4g}",
+                f"{one['new_lower'].item():.4g}",
+                f"{one['new_upper'].item():.4g}",
+                "OUTSIDE" if one["new_outside"] else "",
+            ]
+        )
+    covered = RANGE[1] - RANGE[0]
     table(
-        "Exceptional circumstances: new values against the 95% range of the trials",
+        f"Exceptional circumstances: new values against the {covered:.0%} range of the trials",
         ["Series", "Year", "Value", "From", "To", ""],
         rows,
     )
-    seen, outside = int(advice["new_value"].count()), int(advice["new_outside"].sum())
+    seen = int(advice["new_value"].count())
     say(
-        f"{outside} of {seen} new values are outside their range; by chance alone, {0.05 * seen:.1f} would "
-        f"be. {len(rows) - seen} are missing."
+        f"{int(advice['new_outside'].sum())} of {seen} new values are outside their range; by chance alone, "
+        f"{(1 - covered) * seen:.1f} would be. {len(rows) - seen} are missing."
     )

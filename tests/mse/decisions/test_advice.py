@@ -1,12 +1,16 @@
 import re
+import shutil
 
 import numpy as np
 import pytest
-from conftest import bluefin, decisions, study_of
+from conftest import ROOT, bluefin, decisions, study_of
 
+import mp
 import mse
 from data import schema
 from data.write import write_observations
+from mse.evaluation.procedures import resolve_procedures
+from trials.scenario import make_scenario
 from trials.study import Study
 
 IN_FORCE = {"West": 2000, "East": 16_000}
@@ -159,3 +163,127 @@ def test_results_for_another_fishery_are_refused(small_data, results):
             tac=IN_FORCE,
             results=results,
         )
+
+
+@pytest.mark.parametrize(("year", "first_year", "share_left"), [(2017, None, 0.9), (2017, 2015, 0.65)])
+def test_the_first_decisions_limits_apply_only_at_the_rules_first(small_data, year, first_year, share_left):
+    study = study_of("management = { maximum_cut = 0.35, first_maximum_cut = 0.1 }")
+    advice = mse.advise(
+        small_data,
+        study,
+        mp=lambda obs: {"East": 0, "West": 0},
+        year=year,
+        tac=IN_FORCE,
+        first_year=first_year,
+    )
+    np.testing.assert_allclose(advice.tac, share_left * advice.tac_in_force)
+
+
+def test_advice_follows_the_studys_lag_whatever_tacs_it_takes_as_agreed(small_data):
+    study = study_of("management = { data_lag = 3, agreed_tac = { 2016 = { East = 1, West = 1 } } }")
+    advice = mse.advise(small_data, study, mp="index-ratio", year=2016, tac=IN_FORCE)
+    assert (advice.year[-1], advice.reference_years) == (2013, [2009, 2013])
+
+
+def test_advice_says_when_it_lacks_what_a_rule_would_have_remembered(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = tmp_path / "study.toml"
+    study.write_text("")
+    (tmp_path / "my.py").write_text("def rule(obs):\n    return obs.memory.setdefault('first', obs.tac)")
+    command = ["advise", "--mp", "my.py:rule", "--year", 2017, "--tac", "East=1,West=1", "--study", study]
+    assert "obs.memory" not in bluefin(*command).stdout
+    assert "uses obs.memory, which is empty in advice" in bluefin(*command, "--first-year", 2015).stdout
+
+
+@pytest.mark.parametrize(
+    ("labels", "rule"),
+    [
+        (["index-ratio (target missed)"], "index-ratio"),
+        (["index-ratio (target missed)"], mp.index_ratio),
+        (["index-ratio PGK=0.5", "index-ratio LD.p5=East:0.4 West:0.3"], "index-ratio"),
+        (["big_fish (target missed)"], f"{ROOT}/examples/rules.py:big_fish"),
+    ],
+)
+def test_an_untuned_rule_cannot_pass_for_the_tuned_one(small_data, models, labels, rule):
+    study = mse.load_study({"procedures": {label: {"rule": "index-ratio"} for label in labels}})
+    with pytest.raises(mse.InputError, match=f"would run untuned.*{re.escape(labels[-1])}"):
+        mse.advise(small_data, study, mp=rule, year=2017, tac=IN_FORCE)
+    with pytest.raises(mse.InputError, match="would run untuned"):
+        mse.project(models, study, mp=rule)
+    untuned, *_ = resolve_procedures([rule, *labels], study)
+    assert not untuned.mistaken
+    assert "is not the tuned rule" in untuned.notices[0]
+
+
+@pytest.fixture
+def tuned_elsewhere(small_folder, out, tmp_path):
+    """Tune a rule under a study that extends another, and give the tuned study after both are gone."""
+
+    def tuned_elsewhere(rule):
+        (folder := tmp_path / "studies").mkdir()
+        (folder / "base.toml").write_text(
+            "management = { minimum_change = 0, maximum_change = 1, cap = inf }"
+        )
+        (folder / "own.toml").write_text("extends = 'base.toml'\nprojection.years = 10")
+        options = [
+            "--data",
+            small_folder,
+            "--out",
+            out,
+            "--workers",
+            1,
+            "--trials",
+            "1-A-I",
+            "--replicates",
+            1,
+        ]
+        target = "AvC10=East:12000,West:1500"
+        done = bluefin("tune", *options, "--study", folder / "own.toml", "--mp", rule, "--target", target)
+        assert done.exit_code == 0, done.output
+        shutil.rmtree(folder)
+        return mse.load_study(out / "tuned.toml")
+
+    return tuned_elsewhere
+
+
+@pytest.fixture(scope="module")
+def a_year_on(small_data, results):
+    """The data a year later, with the catches of 2015 revised."""
+    later = as_data(small_data, results.sel(trial="1-A-I", mp="index-ratio", replicate=1), 2016)
+    later["catch"].loc[2015] *= 1.05
+    return later
+
+
+def test_later_data_do_not_move_a_tuned_rule(tuned_elsewhere, small_data, a_year_on):
+    study = tuned_elsewhere("index-ratio")
+    assert make_scenario(study, a_year_on).reference_years == (2011, 2015)
+    assert study.management.series["East"] == ("MED_LAR_SUV",)
+    advice = mse.advise(a_year_on, study, mp="index-ratio", year=2018, tac=IN_FORCE)
+    larvae = a_year_on["index"].sel(series="MED_LAR_SUV").values
+    multiplier = study.procedures["index-ratio"].parameters["multiplier"]["East"]
+    catch = schema.catch_by_region(small_data).sel(year=2015, region="East").item()
+    expected = multiplier * catch * larvae[-3:].mean() / larvae[-6:-1].mean()
+    assert advice.tac.sel(region="East") == pytest.approx(expected)
+    assert "first decision" not in advice.notices
+
+
+def test_a_tuned_length_rule_keeps_its_fleet_and_cut_off(tuned_elsewhere, small_data):
+    study = tuned_elsewhere("mean-length")
+    untuned = mse.advise(small_data, Study(), mp="mean-length", year=2017, tac=IN_FORCE)
+    pinned = study.procedures["mean-length"].parameters
+    for region in ["East", "West"]:
+        followed = f"Z/K of {pinned['fleet'][region]} from {pinned['cut_off'][region]:g} cm"
+        assert untuned.note_step.values[untuned.note_region.values == region][0].startswith(followed)
+
+
+def test_a_users_tuned_rule_keeps_its_first_year_and_notices_new_code(tuned_elsewhere, a_year_on, tmp_path):
+    source = "def rule(obs, scale=3.0): return dict.fromkeys(obs.tac, scale * 200 * (obs.first_year - 2007))"
+    (tmp_path / "my.py").write_text(source)
+    study = tuned_elsewhere(f"{tmp_path}/my.py:rule")
+    advice = mse.advise(a_year_on, study, mp="rule", year=2018, tac=IN_FORCE)
+    np.testing.assert_allclose(advice.tac, [12_000, 1500], rtol=0.006)
+
+    assert resolve_procedures("rule", study)[0].notices == ()
+    assert "runs without the parameters" in resolve_procedures(f"{tmp_path}/my.py:rule", study)[0].notices[0]
+    (tmp_path / "my.py").write_text(source.replace("200 ", "300 "))
+    assert "has changed since it was tuned" in resolve_procedures("rule", study)[0].notices[0]

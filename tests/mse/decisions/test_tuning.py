@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from conftest import bluefin, study_of
-from scipy.special import expit
 
 import mse
-from mse.decisions.search import search
+from mse.decisions.tuning import _Tuner, without_caps
+from trials.catalogue import Catalogue
 from trials.study import Study
 
 LOOSE = "management = { cap = inf, minimum_change = 0 }\ngrid.weights.recruitment = { 2 = 3 }"
@@ -15,31 +15,6 @@ LOOSE = "management = { cap = inf, minimum_change = 0 }\ngrid.weights.recruitmen
 @pytest.fixture
 def two(models):
     return {name: models[name] for name in ["1-A-I", "2-A-I"]}
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_the_search_solves_coupled_stepped_functions_with_plateaus(seed):
-    random = np.random.default_rng(seed)
-    root, steepness = random.uniform(-1.5, 1.5, 2), random.uniform(1, 4, 2) * random.choice([-1, 1], 2)
-    coupling, tried = np.eye(2) + random.uniform(-0.3, 0.3, (2, 2)) * (1 - np.eye(2)), []
-
-    def misses(point):
-        tried.append(point)
-        return np.round(expit(steepness * (coupling @ np.clip(point - root, -1.2, 1.2))), 3) - 0.5
-
-    found = search(misses, np.zeros(2), np.full(2, -3.0), np.full(2, 3.0), np.full(2, 0.005))
-    assert len(tried) <= 25
-    assert np.abs(misses(found)).max() <= 0.005
-
-
-def test_one_target_is_met_where_the_other_is_out_of_reach():
-    def misses(point):
-        second = np.minimum(point[1], 0.5)  # a cap
-        return np.array([expit(-2 * point[0] - 0.3 * second) - 0.75, expit(-second - 0.5 * point[0]) - 0.2])
-
-    found = search(misses, np.zeros(2), np.full(2, -3.0), np.full(2, 3.0), np.full(2, 0.002))
-    assert abs(misses(found)[0]) <= 0.002
-    assert found[1] >= 0.5
 
 
 def test_the_tuned_study_gives_the_target_when_run(small_folder, out, tmp_path):
@@ -72,7 +47,9 @@ def test_the_tuned_study_gives_the_target_when_run(small_folder, out, tmp_path):
 
 
 def test_a_cap_that_puts_the_target_out_of_reach_is_named(small_folder, out, tmp_path):
-    (tmp_path / "capped.toml").write_text("management.cap.West = 1000")
+    (tmp_path / "capped.toml").write_text(
+        "[trials.own]\nbase = '1-A-I'\nweight = 1\nmanagement.cap.West = 1000"
+    )
     options = [
         "--data",
         small_folder,
@@ -83,7 +60,7 @@ def test_a_cap_that_puts_the_target_out_of_reach_is_named(small_folder, out, tmp
         "--study",
         tmp_path / "capped.toml",
         "--trials",
-        "1-A-I",
+        "own",
     ]
     options += ["--replicates", 20, "--mp", "index-ratio", "--target", "Br30=1.5"]
     done = bluefin("tune", *options)
@@ -91,8 +68,73 @@ def test_a_cap_that_puts_the_target_out_of_reach_is_named(small_folder, out, tmp
     assert "Br30=1.5 cannot be reached for West" in done.stderr
     assert "the West TAC sits on its cap" in done.stderr
     assert "index-ratio (target missed)" in (out / "tuned.toml").read_text()
-    assert bluefin("tune", *options, "--lift-caps").exit_code == 0
-    assert mse.load_study(out / "tuned.toml").management.cap == {"all": np.inf}
+    refused = bluefin("run", *options[:6], "--study", out / "tuned.toml", "--mp", "index-ratio")
+    assert refused.exit_code == 2
+    assert "index-ratio would run untuned" in refused.stderr
+
+    # The tuned study can be tuned again, which leaves no trace of the miss.
+    assert bluefin("tune", *options, "--study", out / "tuned.toml", "--lift-caps").exit_code == 0
+    lifted = mse.load_study(out / "tuned.toml")
+    assert (lifted.management.cap, lifted.trials["own"].management.cap) == ({"all": np.inf}, {})
+    assert list(lifted.procedures) == ["index-ratio"]
+
+
+def test_lifting_caps_reaches_every_layer_and_nothing_else():
+    study = study_of(
+        "management.cap.East = 9\nfactors.size.low.management = { cap = 1, interval = 3 }\n"
+        "factors.size.high.management.cap.West = 2\nrobustness.tight.management.cap.East = 3"
+    )
+    trials = Catalogue(without_caps(study), ["East", "West"]).select(["low", "high", "low+tight"])
+    assert [trial.assumptions.management.cap for trial in trials] == [{"all": np.inf}] * 3
+    assert [trial.assumptions.management.interval for trial in trials] == [3, 2, 3]
+
+
+def tune_briefly(models, rule, target):
+    study = study_of("management = { maximum_change = 1, minimum_change = 0 }\nprojection.years = 10")
+    return mse.tune({"1-A-I": models["1-A-I"]}, study, mp=rule, target=target, replicates=1)
+
+
+def tonnes_by_count(obs, count=3):
+    return dict.fromkeys(obs.tac, 100.0 * len(range(count)))
+
+
+def tonnes_by_scale(obs, scale=1):
+    return dict.fromkeys(obs.tac, 1000 * scale)
+
+
+def test_an_integer_parameter_stays_one_unless_the_rule_takes_fractions(models):
+    message = "cannot be reached for West.* jumps from 700 to 800 as count goes from 7 to 8"
+    with pytest.warns(mse.FailureWarning, match=message):
+        counted = tune_briefly(models, tonnes_by_count, "AvC10=East:1200,West:730")
+    assert '{"count": {"East": 12, "West": 7}}' in counted.tuned_parameters
+    np.testing.assert_allclose(tune_briefly(models, tonnes_by_scale, "AvC10=1500").value, 1.5, rtol=0.006)
+
+
+def test_a_search_that_gives_up_says_so(models):
+    def tied(obs, east=1000.0, west=1000.0):  # Either target can be met, but never both.
+        return dict.fromkeys(obs.tac, (east * west) ** 0.5)
+
+    with pytest.warns(mse.FailureWarning, match="was not reached for .* the search gave up"):
+        tuned = tune_briefly(models, tied, "AvC10=East:1200,West:900")
+    assert not tuned.out_of_reach.any()
+
+
+def test_a_stopped_tuning_carries_on(small_folder, out, monkeypatch):
+    seen, evaluate = [], _Tuner._evaluate
+
+    def stopping(tuner, procedure, seed):
+        seen.append((str(procedure.parameters), seed))
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+        return evaluate(tuner, procedure, seed)
+
+    monkeypatch.setattr(_Tuner, "_evaluate", stopping)
+    command = ["tune", "--data", small_folder, "--out", out, "--workers", 1, "--trials", "1-A-I"]
+    command += ["--replicates", 1, "--mp", "constant", "--target", "AvC10=East:12000,West:1600"]
+    assert bluefin(*command).exit_code == 130
+    assert bluefin(*command).exit_code in {0, 1}
+    assert seen[3] == seen[2]
+    assert len(set(seen)) == len(seen) - 1
 
 
 def test_parameters_named_after_the_regions_are_tuned_to_a_known_answer(two):

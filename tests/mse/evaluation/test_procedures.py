@@ -1,4 +1,4 @@
-"""Users' rules in their many forms, and the built-in ones that use models or lengths."""
+"""Rules in their many forms, in the closed loop."""
 
 import re
 import shlex
@@ -13,7 +13,6 @@ from conftest import ROOT, bluefin, study_of
 
 import mp
 import mse
-from mp.production import biomass_path, fit_production
 from trials.study import Study
 
 CALLS = []
@@ -87,25 +86,12 @@ def test_a_faulty_parameter_is_refused(one, parameters, message):
         mse.project(one, study_of(f"procedures.index-ratio.parameters.{parameters}"))
 
 
-def test_two_files_keep_their_own_neighbours_of_one_name(one, tmp_path):
-    for name, tonnes in {"first": 100, "second": 200}.items():
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "helper.py").write_text(f"TONNES = {tonnes}")
-        (tmp_path / name / "rule.py").write_text(
-            f"import helper\ndef {name}(obs):\n    return dict.fromkeys(obs.tac, helper.TONNES)"
-        )
-    rules = [f"{tmp_path}/{name}/rule.py:{name}" for name in ["first", "second"]]
-    assert mse.project(one, unlimited(), mp=rules, replicates=1).tac.sel(
-        year=2017, region="West"
-    ).squeeze().values.tolist() == [100, 200]
-
-
-def test_a_failure_names_the_replicate_in_any_piece_and_warns(one):
+def test_a_failure_names_the_replicate_in_any_block_and_warns(one):
     @mp.procedure(all_replicates=True)
     def late(obs):
-        last_piece = len(obs.tac["West"]) == 3
+        last_block = len(obs.tac["West"]) == 3
         return obs.tac | {
-            "West": obs.tac["West"] * np.where(last_piece & (np.arange(len(obs.tac["West"])) == 1), -1, 1)
+            "West": obs.tac["West"] * np.where(last_block & (np.arange(len(obs.tac["West"])) == 1), -1, 1)
         }
 
     with pytest.warns(
@@ -134,51 +120,6 @@ def test_built_in_rules_cope_with_sparse_indices(models, seen):
     rules = ["target-slope", "index-ratio", "surplus-production", "mean-length"]
     results = mse.project({"1-A-I": model}, study_of("observation.missing = 0.7"), mp=rules, replicates=5)
     assert (results.tac > 0).all()
-
-
-def test_the_production_model_recovers_its_own_stock():
-    catch = np.interp(np.arange(60), [0, 25, 35, 59], [200, 1100, 300, 500])
-    truth = np.array([[0.2, 12_000], [0.3, 10_000]])
-    biomass = np.empty((2, 61))
-    for row, (rate, capacity) in enumerate(truth):
-        biomass[row, 0] = capacity
-        for year, taken in enumerate(catch):
-            biomass[row, year + 1] = (
-                biomass[row, year] + rate * biomass[row, year] * (1 - biomass[row, year] / capacity) - taken
-            )
-    np.testing.assert_allclose(biomass_path(*truth.T, catch).T, biomass)
-    # Many series, so that the data outweigh the priors.
-    indices = np.linspace(1, 2, 100)[:, None, None] * biomass[:, :59]
-    indices[..., ::3] = np.nan
-    fit = fit_production(np.tile(catch[:59], (2, 1)), indices, np.tile(catch[59:], (2, 1)))
-    np.testing.assert_allclose(fit, [*truth.T, biomass[:, -1]], rtol=0.03)
-
-
-def test_mean_length_cuts_when_mortality_rises():
-    bounds = np.arange(100.0, 300, 10)
-
-    def equilibrium(z_over_k):  # The share still alive at length L is ((Linf - L) / (Linf - Lc))^(Z/K).
-        return -1000 * np.diff(((300 - np.append(bounds, 300)) / 200) ** z_over_k)
-
-    def tac(recent):
-        lengths = np.array([equilibrium(2)] * 5 + [recent] * 3)
-        years = np.arange(2006, 2014)
-        obs = mp.Observation(
-            year=2015,
-            years=years,
-            indices={},
-            catch={},
-            tac={"West": 1000.0},
-            series={},
-            first_year=2012,
-            lengths={"West": {"LL": lengths}},
-            length_classes=bounds,
-        )
-        return mp.mean_length(obs, gain=0.5)["West"]
-
-    assert tac(equilibrium(4)) == pytest.approx(1000 / np.sqrt(2), rel=0.02)
-    assert tac(equilibrium(1)) == pytest.approx(1000 * np.sqrt(2), rel=0.02)
-    assert tac(np.full(20, np.nan)) == 1000
 
 
 def test_perfect_umsy_without_noise_or_mixing_fishes_at_umsy(outcome):
@@ -211,6 +152,7 @@ def test_the_python_guide_runs_as_written(small_data, out, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     out.rename("results")
     monkeypatch.setattr(mse, "load_data", lambda: small_data, raising=False)
+    monkeypatch.setattr(mse, "load_study", Study, raising=False)
     names = {}
     exec(blocks("python.md", "python")[0], names)
     assert names["tuned"].reached.all()
