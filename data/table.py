@@ -190,7 +190,7 @@ class Table:
         return self.integers(column, EARLIEST_YEAR, LATEST_YEAR)
 
     def positions(self, column: str, labels: Labels, *, optional: bool = False) -> NDArray[np.int64]:
-        """Each row's position in a dimension; -1 where an optional label is absent or 0."""
+        """Each row's position in a dimension; -1 where an optional label is absent, 0 or "unknown"."""
         positions = np.full(len(self), -1)
         if optional and not self.has(column):
             return positions
@@ -199,7 +199,7 @@ class Table:
         for row, cell in enumerate(cells):
             if (position := known[cell]) is not None:
                 positions[row] = position
-            elif not (optional and cell.lower() in MISSING | {"0"}):
+            elif not (optional and cell.lower() in MISSING | {"0", "unknown"}):
                 self.fault(row, partial(_unknown, column, cell, labels))
         return positions
 

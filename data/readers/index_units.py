@@ -34,6 +34,7 @@ class IndexUnits:
     """What the tables say of units. A series' cells are judged only when that series is read."""
 
     cells: dict[str, list[StatedUnit]] = field(default_factory=dict)  # by the key of the series' name
+    are_stated: bool = False  # whether any table has a column Unit
 
     def of(self, name: str, findings: Findings) -> str:
         """The unit of a series, or an empty text if none is stated.
@@ -62,20 +63,25 @@ class IndexUnits:
             findings.notices.append(
                 f"{name}{UNIT_ASSUMED}, as Unit in {cell.table} is '{cell.text}', not N or B."
             )
-        elif self.cells:
+        elif self.are_stated:
             findings.notices.append(f"{name}{UNIT_ASSUMED}, as the data state none.")
         return ""
 
 
 def read_index_units(sources: Sources) -> IndexUnits:
+    """The cells of every column Unit, from `Index_units` and the tables of indices."""
     units = IndexUnits()
     for name, column in NAME_COLUMNS.items():
         if name not in sources:
             continue
-        table = sources.table(name, column, "Unit") if name == "Index_units" else sources.table(name, column)
         if name == "Index_units":
+            table = sources.table(name, column, "Unit")
+            table.names(column)  # Notes a fault for a blank one.
             table.finish()
+        else:
+            table = sources.table(name, column)
         if table.has("Unit"):
+            units.are_stated = True
             _add_cells(units, table, name, column)
     return units
 

@@ -6,7 +6,6 @@ by the column Days, or else by the number of rows.
 
 import calendar
 import datetime
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from data.errors import Findings, InputError
-from data.limits import EARLIEST_YEAR, LATEST_YEAR
+from data.readers.dates import read_dates
 from data.readers.dimensions import Dimensions
 from data.readers.fishery import within_catch_years
 from data.readers.sources import Sources
@@ -25,7 +24,6 @@ from data.table import MISSING, Table, header_row, key
 LONGEST_GAP = 10  # years between two positions of a track
 UNKNOWN = -1  # as the position of a stock, area or age class
 MOST_TAGS_NAMED = 5
-ISO_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)([T ].*)?")
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ def read_tracks(
     table.finish()
 
     if tied_seasons:
-        left_out.append(f"{tied_seasons:,} seasons in which two areas tie")
+        left_out.append(f"{tied_seasons:,} seasons in which two areas tie (Days may settle it)")
     if single:
         left_out.append(f"{len(single):,} tags with under two positions ({_some(single)})")
     if impossible:
@@ -155,15 +153,15 @@ def _stays_by_season(table: Table, dimensions: Dimensions, names: list[str], are
 def _stays_by_date(table: Table, duration: np.ndarray, area: np.ndarray) -> list[Stay]:
     """The seasons are taken to follow one another from 1 January."""
     if table.has("Start_Date") and table.has("End_Date"):
-        starts, ends = _dates(table, "Start_Date"), _dates(table, "End_Date")
+        starts, ends = read_dates(table, "Start_Date", "End_Date")
     elif table.has("Date"):
-        starts = ends = _dates(table, "Date")
+        [starts] = read_dates(table, "Date")
+        ends = starts
     else:
         raise InputError(
             f"{table.place}: has no column of time. Give it Year and Season, or Date, or Start_Date and "
             "End_Date."
         )
-    table.finish()
     stays = []
     for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
         if end < start or end.year - start.year > LONGEST_GAP:
@@ -184,27 +182,6 @@ def _season_of_each_day(
         days_in_month = calendar.monthrange(day.year, day.month)[1]
         share_of_year = (day.month - 1 + (day.day - 0.5) / days_in_month) / 12
         yield day.year, sum(share_of_year > season_end for season_end in season_ends)
-
-
-def _dates(table: Table, column: str) -> list[datetime.date]:
-    """Only the year first is taken, as 03/04/2010 is another day in America than in Europe."""
-    dates = []
-    for row, cell in enumerate(table.texts(column)):
-        date = _date(cell)
-        if date is None:
-            table.fault(row, f"{column} is '{cell}'. Write year, month and day, as in 2010-04-03")
-        dates.append(date or datetime.date.min)
-    return dates
-
-
-def _date(cell: str) -> datetime.date | None:
-    parts = ISO_DATE.fullmatch(cell)
-    if parts is None or not EARLIEST_YEAR <= int(parts[1]) <= LATEST_YEAR:
-        return None
-    try:
-        return datetime.date(int(parts[1]), int(parts[2]), int(parts[3]))
-    except ValueError:
-        return None
 
 
 def _one_a_season(stays: list[Stay], age_class: np.ndarray) -> tuple[list[Stay], int]:

@@ -23,7 +23,7 @@ def positions(data):
 def test_a_season_takes_the_area_with_most_rows_whatever_their_order(folder):
     rows = [
         *["a,West,2000,Early,W.ATL", "a,,2000,Early,GOM", "a,,2000,Early,GOM", "a,,2000,Early,GOM"],
-        *["a,,2000,Early,W.ATL", "a,,2000,Late,GOM", "a,,2000,Late,W.ATL", "a,,2001,Early,W.ATL"],
+        *["a,,2000,Early,W.ATL", "a,,2000,Late,GOM", "a,,2000,Late,W.ATL", "a,Unknown,2001,Early,W.ATL"],
         *["lone,East,2000,Late,MED", "brief,,2000,Late,MED", "brief,,2000,Late,MED", "a,,2001,Late,NA"],
         *["both,West,2000,Late,GOM", "both,West,2001,Late,MED"],
     ]
@@ -32,8 +32,8 @@ def test_a_season_takes_the_area_with_most_rows_whatever_their_order(folder):
     assert data.position_stock.values.tolist() == ["West", "West"]
     assert (
         "13 rows give 2 positions of 1 tags, taking for each season the area where the fish spent most time. "
-        "Left out: 1 rows with no area; 1 seasons in which two areas tie; 2 tags with under two positions "
-        "(brief, lone); 1 tracks through areas that no one stock enters (both)."
+        "Left out: 1 rows with no area; 1 seasons in which two areas tie (Days may settle it); "
+        "2 tags with under two positions (brief, lone); 1 tracks through areas that no one stock enters (both)."
     ) in data.notices
     assert schema.data_hash(read(folder, HEADER + "\n".join(reversed(rows)))) == schema.data_hash(data)
 
@@ -56,6 +56,15 @@ def test_dated_stays_are_shared_among_the_seasons(folder):
     assert positions(data) == ["7 2000 Early W.ATL", "7 2000 Late W.ATL", "7 2001 Early GOM"]
     daily = read(folder, "Tag,Area,Date\n7,GOM,2000-06-30\n7,W.ATL,2000-07-01\n")
     assert positions(daily) == ["7 2000 Early GOM", "7 2000 Late W.ATL"]
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [("25/06/2000", "03/07/2000"), ("6/25/2000 10:30", "7/3/2000 0:00"), ("25 Jun 2000", "3-Jul-2000")],
+)
+def test_dates_as_a_spreadsheet_saves_them(folder, dates):
+    data = read(folder, "Tag,Area,Date\n7,GOM,{}\n7,W.ATL,{}".format(*dates))
+    assert positions(data) == ["7 2000 Early GOM", "7 2000 Late W.ATL"]
 
 
 def test_an_age_class_may_be_absent(folder):
@@ -85,7 +94,7 @@ def test_a_table_that_needs_no_reducing_gets_no_notice(folder):
         (HEADER + SOUND.replace("West", "East"), "row 2: .*its stock never enters"),
         (HEADER + SOUND + "a,West,2011,Late,GOM", "row 2: .*gap of over 10 years"),
         (HEADER + SOUND + "a,West,2001,Late,Mars", "row 4: Area is 'Mars'"),
-        ("Tag,Area,Date\na,GOM,03/04/2010", "row 2: Date is '03/04/2010'. Write year, month and day"),
+        ("Tag,Area,Date\na,GOM,03/04/2010", "such as 03/04/2010, could have the day or the month first"),
         ("Tag,Area,Date\na,GOM,2010-02-30", "row 2: Date is '2010-02-30'"),
         ("Tag,Area,Start_Date,End_Date\na,GOM,2010-02-03,2010-02-01", "row 2: ends before it starts"),
         ("Tag,Area,Year\na,GOM,2010", "Give it Year and Season, or Date"),

@@ -132,6 +132,7 @@ def test_doubtful_units(folder, small_data):
     assert schema.data_hash(data) == schema.data_hash(small_data)
     assert "OLD_PS: its unit is taken as biomass, as Unit in CPUE is 'kg a day'" in data.notices
     for rows, message in [
+        (",N", "row 2: Name is blank"),
         ("OLD_PS,fish", "row 2: Unit is 'fish'"),
         ("OLD_PS,N\nOLD_PS,B", "Make them agree"),
     ]:
