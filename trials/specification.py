@@ -22,6 +22,7 @@ from trials.restructure import StructureSettings, restructure
 from trials.scenario import Scenario, make_scenario
 from trials.settings import Assumptions
 from trials.study import Study
+from trials.unused_tables import unused_tables
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,10 @@ def specify_trials(study: Study, observations: xr.Dataset, names: Sequence[str])
     for trial in specifier.catalogue.select(names):
         with in_trial(trial.name):
             specifications.append(specifier.single_stock(trial) if single_stock else specifier.mixed(trial))
-    return specifications
+    if single_stock:
+        return specifications
+    unused = unused_tables(observations, [(one.assumed, one.hypotheses) for one in specifications])
+    return [replace(one, notices=one.notices + unused) for one in specifications]
 
 
 def model_settings(assumed: Assumptions) -> dict[str, Any]:

@@ -122,7 +122,9 @@ class _Conditioner:
     def request_hash(self, specification: TrialSpecification) -> str:
         """Names all that a model is made from: the code, the data and the settings."""
         keys = [wanted.key for wanted in self._fits_of(specification)]
-        return inputs_hash((), code_hash(PACKAGES), keys, model_settings(specification.assumed))
+        settings = model_settings(specification.assumed)
+        # A notice may be about the whole run, and must not outlive it.
+        return inputs_hash((), code_hash(PACKAGES), keys, settings, specification.notices)
 
     def note_replaced(self, specification: TrialSpecification, stored: xr.Dataset) -> None:
         """Remember a stored model that will be replaced, in order to say why, should it be fitted again."""

@@ -64,7 +64,7 @@ def kept_optimum(
     value, gradient, *_ = function(estimate)
     change = float(value) - stored.attrs["objective"]
     if not abs(change) <= OBJECTIVE_TOLERANCE:
-        raise OutdatedFit(f"this version changes the objective at the stored estimate by {change:+.2g}")
+        raise OutdatedFit(f"the objective at the stored estimate has changed by {change:+.2g}")
     optimum = KeptOptimum(
         estimate=estimate,
         objective=float(value),

@@ -4,6 +4,8 @@ import pytest
 import xarray as xr
 from conftest import bluefin
 
+from mse.analyses.length_analysis import LengthSettings, analyse_lengths
+
 BOUNDS = np.arange(100, 305, 5)
 
 
@@ -80,3 +82,41 @@ def test_the_published_longline_lengths_with_no_options(tmp_path):
     assert (usual.z.isna() == usual.why_not.notna()).all()
     bluefin("powell-wetherall", "--out", tmp_path, "--last-class-length", 275)
     assert (pd.read_csv(tmp_path / "powell_wetherall.csv").linf - usual.linf).median() > 20
+
+
+def table_of(by_year):
+    fish = np.array(list(by_year.values()), dtype=float)[:, None]
+    coordinates = {"year": list(by_year), "fleet": ["net"], "length": [90, 100, 110, 120, 130]}
+    return xr.DataArray(fish, coordinates, dims=list(coordinates))
+
+
+def test_periods_and_mean_lengths_worked_on_paper():
+    table = table_of({2001: [50, 4, 3, 2, 1], 2002: [50, 40, 20, 0, 0], 2003: [9, 8, 1, 1, 0]})
+    settings = LengthSettings(
+        years=(2000, 2003),
+        period=2,
+        cut_off=95,
+        last_class_length=155,
+        growth_rate=0.2,
+        asymptotic_length=200,
+    )
+    found = analyse_lengths(table, settings, [])
+    # Periods count from the first year asked for, and the cut-off moves up to the next class.
+    assert found.period.values.tolist() == ["2001", "2002-2003"]
+    assert found.cut_off == 100
+    # (4 x 105 + 3 x 115 + 2 x 125 + 155) / 10, and (48 x 105 + 21 x 115 + 125) / 70.
+    np.testing.assert_allclose(found.mean_length, [117, 7580 / 70])
+    assert found.beverton_holt_z[0] == pytest.approx(0.2 * (200 - 117) / (117 - 100))
+    assert "holds 1% of the fish above the cut-off" in found.notices
+
+
+def test_counts_of_the_whole_catch_give_no_narrower_an_interval_than_the_sample_size():
+    def width(multiple, sample_size):
+        table = table_of({2001: multiple * np.array([0, 400, 300, 200, 100])})
+        found = analyse_lengths(table, LengthSettings(cut_off=100, sample_size=sample_size), [])
+        return (found.beverton_holt_z_upper - found.beverton_holt_z_lower).item()
+
+    # Lengths have a mean of 115 and a deviation of 10 cm, and Z changes by K (Linf - 100) / 15^2 for each cm.
+    expected = 2 * 1.96 * 10 / np.sqrt(400) * 0.093 * 219 / 15**2
+    assert width(1000, 400) == pytest.approx(expected, rel=0.08)
+    assert width(0.4, 10_000) == pytest.approx(expected, rel=0.08)

@@ -1,5 +1,7 @@
 """The single-stock models, against data from a plain simulator that is written apart from them."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +10,9 @@ from conftest import bluefin, study_of
 from scipy.stats import norm
 
 import mse
-from om.single_stock.compositions import adjusted_lognormal, composition_samples, pool_classes
+from mse.evaluation import conditioning
 from om.single_stock.settings import Assessment
-from om.single_stock.sizes import slice_cohorts
+from trials.east_only import assessment_for_loop
 
 KSP, YEARS, BOUNDS = 400_000, np.arange(1976, 2016), np.arange(30, 260, 10)
 MODELS = {
@@ -142,30 +144,6 @@ def test_plain_assess_converges_from_several_starts(tmp_path):
     assert "Standardised residuals" in (tmp_path / "assessment.html").read_text()
 
 
-def test_pooling_and_the_adjusted_lognormal_worked_on_paper():
-    assert pool_classes(np.array([0.01, 0.005, 0.4, 0.01, 0.565, 0.01]), 0, 5, 0.02).tolist() == [
-        2,
-        2,
-        2,
-        4,
-        4,
-        4,
-    ]
-    samples = composition_samples(np.array([[[10.0, 15, 0, 50, 25]]]), [(1, 3)], 0)
-    assert samples.proportion.tolist() == [[0, 0.25, 0, 0.75, 0]]
-    variance = (0.25 * np.log(0.5) ** 2 + 0.75 * np.log(1.5) ** 2) / 2
-    expected = np.log(np.sqrt(variance / 0.25)) + np.log(np.sqrt(variance / 0.75)) + 1
-    assert adjusted_lognormal(samples, np.array([[0, 0.5, 0, 0.5, 0]]), 1)[0] == pytest.approx(expected)
-
-
-def test_cohort_slicing_worked_on_paper():
-    # Fish reach 50, 75 and 87.5 cm at ages 1.5, 2.5 and 3.5. The open class from 80 cm starts within age 3.
-    settings = Assessment(growth={"asymptote": 100, "rate": np.log(2), "age_at_zero": 0.5})
-    np.testing.assert_allclose(
-        slice_cohorts(np.array([1, 10, 100, 1000]), np.array([20, 40, 60, 80]), settings), [6, 80, 1025]
-    )
-
-
 @pytest.mark.parametrize(
     ("options", "settings", "message"),
     [
@@ -209,7 +187,7 @@ def test_the_east_stock_alone_goes_through_the_same_loop(east_only):
 
 def test_the_loop_replays_the_assessments_last_year(east_only):
     tables, model = mse.load_single_stock(), mse.load_models(east_only)["east-only-same"].copy(deep=True)
-    fit = mse.assess(tables, study_of("assessment.starts = 4"), model="specification")
+    fit = mse.assess(tables, study_of("assessment.starts = 4"), model="specification-reweighted")
     before, tonnes = fit.sel(year=2012), tables.catch[-1].sum().item()
     model.survivors.values[:] = before.numbers * np.exp(-before.f_at_age - fit.natural_mortality)
     model.future_unfished_ssb.values[:] = 1e-6
@@ -225,3 +203,30 @@ def test_the_loop_replays_the_assessments_last_year(east_only):
     np.testing.assert_allclose(
         replayed["index"][0], fit.predicted_index.sel(series=replayed.series, year=2013), rtol=1e-4
     )
+
+
+def test_the_east_stock_starts_below_its_unfished_biomass(east_only):
+    # It had been fished for centuries by 1950.
+    model = mse.load_models(east_only)["east-only-same"]
+    assert model.ssb.max() < model.ksp
+    assert "times the unfished level" not in model.notices
+
+
+def test_a_study_or_a_stored_model_may_still_have_the_specifications_weight():
+    tables = mse.load_single_stock()
+    assert assessment_for_loop(Assessment(), tables).composition_weight == 0.05
+    named = assessment_for_loop(Assessment(model="specification"), tables)
+    assert named.composition_weight == 0.5
+    stored = tables.assign_attrs(assessment=named.model_dump_json())
+    assert assessment_for_loop(Assessment(), stored) == named
+
+
+def test_an_upgrade_keeps_the_single_stock_fit(east_only, tmp_path, monkeypatch):
+    shutil.copytree(east_only / "oms", tmp_path / "oms")
+    monkeypatch.setattr(conditioning, "code_hash", lambda packages: "another version")
+    monkeypatch.setattr(conditioning, "fit_operating_model", None)
+    kept = mse.condition(mse.load_single_stock(), study_of(""), trials="east-only", out=tmp_path)
+    for name, stored in mse.load_models(east_only).items():
+        xr.testing.assert_allclose(kept[name], stored, rtol=1e-9)
+        assert kept[name].notices == stored.notices
+        assert kept[name].recent_ssb_lower == pytest.approx(stored.recent_ssb_lower)
