@@ -75,3 +75,8 @@ def results_of(*, years=range(31), weights=(1.0,), interval=5, settings=None, **
         "descriptions": json.dumps({"levels": {}, "variants": {}}),
     }
     return xr.Dataset(variables, labels, attributes)
+
+
+def drawn(panel, mark):
+    """The data of each of a panel's layers of that kind, such as "line"."""
+    return [layer["data"]["values"][0] for layer in panel["layer"] if layer["mark"]["type"] == mark]

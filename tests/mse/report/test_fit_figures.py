@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 import xarray as xr
 from conftest import ROOT
+from made_up_results import drawn
 
 from mse.report.fitting import diagnostics, fit_to_data, fitted_stock
 from mse.report.fitting.fits import model_blocks
+from mse.report.parts.charts import colour
 from mse.report.parts.page import Folded, render
 from om.observations.residuals import runs_test
 
@@ -24,8 +26,7 @@ def texts(table):
 
 
 def upright_lines(panel):
-    rules = [one["data"]["values"][0] for one in panel["layer"] if one["mark"]["type"] == "rule"]
-    return [rule["x"][0] for rule in rules if "y" not in rule]
+    return [rule["x"][0] for rule in drawn(panel, "rule") if "y" not in rule]
 
 
 def test_what_a_model_lacks_is_left_out(stored):
@@ -75,6 +76,69 @@ def test_a_break_in_catchability_is_marked_and_restarts_the_error():
     assert residuals.panels[0]["title"]["subtitle"][0].startswith("sd 0.35,")
     units = [panel["layer"][0]["encoding"]["y"]["axis"]["title"] for panel in fits.panels]
     assert units == [None, "in numbers"]
+
+
+def test_an_index_s_bars_are_the_lognormal_interval_of_its_cv():
+    # A CV of sqrt(e - 1) is a log standard deviation of 1, and exp(1.96) is 7.099.
+    by_year = {"index": 10.0, "predicted_index": 10.0, "index_residual": 0.0, "index_cv": np.sqrt(np.e - 1)}
+    model = xr.Dataset(
+        {name: (["year", "series"], [[value]]) for name, value in by_year.items()},
+        {"year": [2000], "series": ["larvae"]},
+    )
+    [bar] = drawn(fit_to_data.indices(model)[0].panels[0], "rule")
+    assert bar["y"] + bar["y2"] == pytest.approx([10 / 7.099, 70.99], rel=1e-4)
+
+
+def test_length_samples_count_alike_at_the_middles_of_their_classes():
+    axes = ["year", "subyear", "area", "fleet", "length"]
+    model = xr.Dataset(
+        {
+            "lengths": (axes, np.reshape([10.0, 0, 500, 500], (1, 2, 1, 1, 2))),
+            "predicted_lengths": (axes, np.reshape([0.0, 10, 500, 500], (1, 2, 1, 1, 2))),
+        },
+        {"year": [2000], "fleet": ["traps"], "length": [100.0, 140.0]},
+    )
+    frequencies, means = [figure.panels[0] for figure in fit_to_data.lengths(model)]
+    assert drawn(frequencies, "rect")[0]["y"] == [0.75, 0.25]
+    assert drawn(means, "point")[0]["y"] == [130]
+    assert drawn(means, "line")[0]["y"] == [150]
+
+
+def test_a_tag_transition_is_a_share_of_those_leaving_in_the_colour_of_where_they_went():
+    axes = ["stock_group", "age_class", "subyear", "area", "to_area"]
+    model = xr.Dataset(
+        {
+            "tags": (axes, [[[[[6.0, 2], [0, 0]]]]]),
+            "predicted_tags": (axes, [[[[[5.0, 3], [0, 0]]]]]),
+        },
+        {"stock_group": ["Fish"], "area": ["North", "South"]},
+    )
+    [panel] = fit_to_data.tags(model)[0].panels
+    assert [(one["x"], one["y"]) for one in drawn(panel, "point")] == [([0.625], [0.75]), ([0.375], [0.25])]
+    assert [one["mark"]["color"] for one in panel["layer"][1:]] == [colour(0), colour(1)]
+
+
+def test_distribution_is_of_recent_biomass_and_mixing_weighs_subyears_by_their_length():
+    # From the second year, more big fish are north in the short subyear.
+    numbers = np.ones((11, 2, 2, 2, 1))
+    numbers[1:, 0, 0, 0] = 3
+    model = xr.Dataset(
+        {
+            "numbers": (["year", "subyear", "stock", "area", "age"], numbers),
+            "weight": (["subyear", "stock", "age"], [[[2.0], [1.0]]] * 2),
+            "duration": ("subyear", [0.25, 0.75]),
+        },
+        {
+            "year": range(11),
+            "subyear": ["short", "long"],
+            "stock": ["big", "small"],
+            "area": ["North", "South"],
+        },
+    )
+    seasonal, mixing = fitted_stock.distribution(model)
+    assert drawn(seasonal.panels[0], "bar")[0]["y2"] == [0.75, 0.5]
+    # In the north there are 0.25 x 6 + 0.75 x 2 = 3 t of big fish, to 1 t of small.
+    assert drawn(mixing.panels[0], "area")[0]["y2"][-1] == 0.75
 
 
 def test_a_hinge_is_drawn_in_tonnes_and_says_whether_it_was_fixed(stored):

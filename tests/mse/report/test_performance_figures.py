@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 import xarray as xr
-from made_up_results import results_of
+from made_up_results import drawn, results_of
 
 import mse
 from mse.evaluation.summary import SUMMARIES
@@ -17,9 +17,7 @@ from mse.report.performance.workbook import write_workbook
 
 
 def layers(figure, mark, panel=0):
-    """The data of each layer of that kind."""
-    drawn = figure.panels[panel]["layer"]
-    return [one["data"]["values"][0] for one in drawn if one["mark"]["type"] == mark]
+    return drawn(figure.panels[panel], mark)
 
 
 def texts_of_workbook(results, folder):

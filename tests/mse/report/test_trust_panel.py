@@ -131,6 +131,12 @@ def test_indices_that_fit_badly_are_named_if_rules_see_them():
     assert "on end: traps." in line.text
 
 
+def test_an_index_is_judged_by_its_median_error_over_the_trials():
+    factors = {"a": 1.1, "b": 2.0, "c": 9.0}
+    models = {trial: model_of(larvae=np.log(factor) * ALTERNATING) for trial, factor in factors.items()}
+    assert "larvae (2.0)" in panel(results_of(weights=(1, 1, 1)), models)["Index fit"].text
+
+
 def test_an_index_is_judged_on_the_years_since_its_catchability_changed():
     model = model_of(larvae=np.concatenate([np.full(6, 2.0), 0.1 * ALTERNATING[:6]]))
     assert panel(models={"a": model})["Index fit"].verdict == Verdict.CAUTION
