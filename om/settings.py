@@ -20,6 +20,8 @@ MOST_REPLICATES = 10_000
 
 
 class Settings(BaseModel):
+    """A table of a study. It cannot be changed, and refuses a name that it does not know."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, ser_json_inf_nan="constants")
     # Whether a trial that gives this table replaces it, rather than changing the entries that it names.
     whole: ClassVar[bool] = False
@@ -34,10 +36,14 @@ class Settings(BaseModel):
 
 
 class Whole(Settings):
+    """A table that a trial replaces whole."""
+
     whole: ClassVar[bool] = True
 
 
 class Maturity(Whole):
+    """Equation 3.10."""
+
     age_at_half: Positive
     spread: Positive
 
@@ -81,6 +87,8 @@ class Shift(Relationship):
 
 
 class StockHypothesis(Settings):
+    """What a trial assumes of one stock."""
+
     # A list starts at age 1, and its last value holds for all older fish.
     natural_mortality: Annotated[tuple[Positive, ...], Field(min_length=1)] | Literal["data"] = "data"
     mortality_factor: Positive | Estimated | FactorPrior = 1.0
@@ -101,6 +109,8 @@ class StockHypothesis(Settings):
 
 
 class StatedBiomass(Whole):
+    """A stock's biomass in a year, with a lognormal error."""
+
     stock: str
     year: StrictInt
     tonnes: Positive
@@ -108,6 +118,8 @@ class StatedBiomass(Whole):
 
 
 class BiomassEstimate(StatedBiomass):
+    """That of all fish from some age up, mature or not."""
+
     from_age: Count = 1
     subyear: str | None = None  # that of spawning
 
@@ -146,6 +158,8 @@ class Priors(Settings):
 
 
 class Conditioning(Settings):
+    """The form of the model, and the errors and weights of the data."""
+
     spawners: Literal["stock-wide", "spawning-areas"] = "stock-wide"
     movement: Literal["tags", "all", "gravity"] = "tags"
     movement_by_age: StrictBool = False

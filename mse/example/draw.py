@@ -22,6 +22,8 @@ from trials.study import Study
 
 
 class Truth(NamedTuple):
+    """The first three arguments of `simulate`."""
+
     design: xr.Dataset
     parameters: Parameters
     problem: Problem
@@ -32,10 +34,12 @@ def stated_truth() -> dict[str, Any]:
 
 
 def make_truth(stated: dict[str, Any], random: np.random.Generator) -> Truth:
+    """From a table in the layout of truth.toml. `random` pairs origin samples and draws recruitments."""
     design = make_design(stated, random)
     trial = Catalogue(Study(), list(stated["stocks"]))[stated["trial"]]
     problem, _ = build_problem(design, trial.assumptions.stocks, Conditioning())
-    stocks, shapes = stated["stocks"].values(), [fleet["selectivity"] for fleet in stated["fleets"].values()]
+    stocks = stated["stocks"].values()
+    shapes = [fleet["selectivity"] for fleet in stated["fleets"].values()]
     movement = true_movement(stated, schema.labels(design, "area"))
     parameters = problem.prior_mean._replace(
         log_unfished_recruitment=np.log([stock["unfished_recruitment"] for stock in stocks]).T,
@@ -47,7 +51,7 @@ def make_truth(stated: dict[str, Any], random: np.random.Generator) -> Truth:
         log_added_deviation=np.full(design.sizes["series"], np.log(stated["added_deviation"])),
     )
     deviation = random.normal(0, problem.recruitment_sd, parameters.log_recruitment.shape)
-    return Truth(design, with_deviations(parameters, problem, deviation), problem)
+    return Truth(design=design, parameters=with_deviations(parameters, problem, deviation), problem=problem)
 
 
 def draw_example() -> tuple[xr.Dataset, Truth]:
@@ -55,38 +59,27 @@ def draw_example() -> tuple[xr.Dataset, Truth]:
     random = np.random.default_rng(stated["seed"])
     truth = make_truth(stated, random)
     values = schema.disassemble(simulate(*truth, random))
-    values |= draw_tracks(stated["tracks"], truth, random) | draw_master_catch_rates(
-        stated["master"], truth, random
-    )
+    values |= draw_tracks(stated["tracks"], truth, random)
+    values |= draw_master_catch_rates(stated["master"], truth, random)
     return schema.assemble(values, simulated=True, notices=[]), truth
 
 
 def draw_tracks(stated: dict[str, Any], truth: Truth, random: np.random.Generator) -> dict[str, Any]:
     """Fish released at random, which report their place after each of the stated numbers of subyears."""
-    subyears, values = schema.labels(truth.design, "subyear"), schema.disassemble(truth.design)
+    subyears = schema.labels(truth.design, "subyear")
     rows: list[tuple[Any, ...]] = []
     first, last = stated["years"]
     for release, tags in stated["releases"].items():
         area, subyear, *known = release.split()
         for _ in range(tags):
-            tag, year = (
-                f"t{len(rows) // len(stated['reports']):03}",
-                random.integers(first, last + 1),
-            )
+            tag = f"t{len(rows) // len(stated['reports']):03}"
+            year = random.integers(first, last + 1)
             for time in subyears.index(subyear) + np.array(stated["reports"]):
-                rows.append(
-                    (
-                        tag,
-                        "".join(known),
-                        0,
-                        year + time // len(subyears),
-                        subyears[time % len(subyears)],
-                        area,
-                    )
-                )
+                years_later, position = divmod(time, len(subyears))
+                rows.append((tag, "".join(known), 0, year + years_later, subyears[position], area))
     names = [f"position_{name}" for name in ["tag", "stock", "age_class", "year", "subyear", "area"]]
     positions = dict(zip(names, zip(*rows, strict=True), strict=True))
-    design = schema.assemble(values | positions, simulated=True, notices=[])
+    design = schema.assemble(schema.disassemble(truth.design) | positions, simulated=True, notices=[])
     problem = truth.problem.with_data(tracks=Tracks.read(design, Conditioning(), []))
     return positions | {
         "position_area": simulate(design, truth.parameters, problem, random)["position_area"].values

@@ -3,8 +3,11 @@
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from jaxtyping import Float
 
-Parts = TypeVar("Parts", bound=tuple[Any, ...])  # the parameters of any model
+from om.population.arrays import AnyArray
+
+Parts = TypeVar("Parts", bound=tuple[Any, ...])  # the parameters of any model, as a named tuple of arrays
 
 
 class Parameters(NamedTuple):
@@ -14,34 +17,38 @@ class Parameters(NamedTuple):
     Those marked "or none" are empty unless a setting asks for them, as they would slow every gradient.
     """
 
-    log_unfished_recruitment: Any  # (regime, stock)
-    logit_steepness: Any  # (stock)
-    logit_hinge: Any  # (stock)
-    log_recruitment: Any  # (year, stock)
-    log_initial_f: Any  # (stock)
-    log_peak_length: Any  # (selectivity group)
-    log_precision: Any  # (selectivity group)
-    logit_doming: Any  # (selectivity group)
-    log_mortality_factor: Any  # (stock or none)
-    initial_deviation: Any  # (stock, each age under the plus group or none)
-    log_catchability: Any  # (fleet or none), on the master index's partial F
-    movement_logit: Any  # (column of the movement design)
-    log_added_deviation: Any  # (series)
+    log_unfished_recruitment: Float[AnyArray, "regime stock"]
+    logit_steepness: Float[AnyArray, " stock"]
+    logit_hinge: Float[AnyArray, " stock"]
+    log_recruitment: Float[AnyArray, "year stock"]
+    log_initial_f: Float[AnyArray, " stock"]
+    log_peak_length: Float[AnyArray, " selectivity_group"]
+    log_precision: Float[AnyArray, " selectivity_group"]
+    logit_doming: Float[AnyArray, " selectivity_group"]
+    log_mortality_factor: Float[AnyArray, " stock_or_none"]
+    initial_deviation: Float[AnyArray, "stock age_or_none"]  # for each age under the plus group
+    log_catchability: Float[AnyArray, " fleet_or_none"]  # on the master index's partial F
+    movement_logit: Float[AnyArray, " movement_parameter"]
+    log_added_deviation: Float[AnyArray, " series"]
 
 
 def flatten(parameters: tuple[Any, ...]) -> np.ndarray:
+    """The vector that the optimiser works on."""
     return np.concatenate([np.ravel(part) for part in parameters])
 
 
-def unflatten(vector: Any, like: Parts) -> Parts:
-    ends = np.cumsum([part.size for part in like])
-    kind: Any = type(like)
-    return kind(
-        *(vector[end - part.size : end].reshape(part.shape) for part, end in zip(like, ends, strict=True))
-    )
+def unflatten(vector: AnyArray, like: Parts) -> Parts:
+    """The inverse of `flatten`: a record of the class and shapes of `like`."""
+    parts, start = [], 0
+    for part in like:
+        parts.append(vector[start : start + part.size].reshape(part.shape))
+        start += part.size
+    record: Any = type(like)
+    return record._make(parts)
 
 
 def parameter_names(like: Any) -> list[str]:
+    """A name for each element of the vector, such as `log_recruitment[3,0]`."""
     return [
         f"{name}[{','.join(map(str, position))}]"
         for name, part in like._asdict().items()

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import xarray as xr
 from jax import Array
+from jaxtyping import Float
 from scipy.linalg import cholesky, solve_triangular
 
 from om.estimation.objective import objective
@@ -20,7 +21,7 @@ TARGET_ACCEPTANCE = 0.9  # At the usual 0.8, some trajectories diverge.
 
 
 class Chain(NamedTuple):
-    samples: np.ndarray  # (sample, parameter)
+    samples: Float[np.ndarray, "sample parameter"]
     divergences: int
     gradients: int  # after warm-up
 
@@ -32,20 +33,34 @@ def covariance_root(model: xr.Dataset) -> np.ndarray:
 
 
 def hessian_draws(model: xr.Dataset, draws: int, seed: int) -> np.ndarray:
-    """(draw, parameter). The first draws are the same however many are made."""
+    """(draw, parameter) from Normal(estimate, Hessian^-1). The first are the same however many are made."""
     normal = np.random.default_rng(seed).standard_normal((draws, model.sizes["parameter"]))
     return model["estimate"].values + normal @ covariance_root(model).T
 
 
 def run_chain(model: xr.Dataset, problem: Problem, settings: Uncertainty, number: int) -> Chain:
-    """NUTS in coordinates whitened by the Hessian, which is to take that as the mass matrix."""
-    estimate, root = model["estimate"].values, covariance_root(model)
+    """One chain of NUTS, in coordinates whitened by the Hessian, which is to take that as the mass matrix.
+
+    Hoffman and Gelman (2014), "The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian Monte
+    Carlo", Journal of Machine Learning Research.
+
+    Args:
+        model: a fit with a positive-definite Hessian.
+        problem: that it solved.
+        settings: the seed and the chain's length.
+        number: of the chain, which sets its own random numbers.
+    """
+    estimate = model["estimate"].values
+    root = covariance_root(model)
     key = jax.random.fold_in(jax.random.PRNGKey(settings.seed), number)
     sample = compiled(partial(_sample, warmup=settings.warmup, samples=settings.samples))
-    position, diverging, steps = (
-        np.asarray(part)[settings.warmup :] for part in sample(problem, estimate, root, key)
+    position, diverging, steps = jax.device_get(sample(problem, estimate, root, key))
+    kept = slice(settings.warmup, None)
+    return Chain(
+        samples=estimate + position[kept] @ root.T,
+        divergences=int(diverging[kept].sum()),
+        gradients=int(steps[kept].sum()),
     )
-    return Chain(estimate + position @ root.T, int(diverging.sum()), int(steps.sum()))
 
 
 def _sample(problem: Problem, estimate: Array, root: Array, key: Array, *, warmup: int, samples: int) -> Any:
@@ -72,12 +87,17 @@ def _sample(problem: Problem, estimate: Array, root: Array, key: Array, *, warmu
 
 
 def pool_chains(chains: Sequence[Chain], draws: int) -> tuple[np.ndarray, dict[str, Any], list[str]]:
-    """Draws spread evenly over the samples, taking the chains in turn; the diagnostics; and any faults."""
+    """Choose `draws` samples, spread evenly along the chains and taking them in turn.
+
+    Returns:
+        The samples (draw, parameter), the chains' diagnostics by name, and any faults.
+    """
     from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 
     samples = np.array([chain.samples for chain in chains])
     with np.errstate(divide="ignore", invalid="ignore"):  # A stuck chain has no variance, and fails below.
-        r_hat, effective = split_gelman_rubin(samples).max(), np.abs(effective_sample_size(samples)).min()
+        r_hat = split_gelman_rubin(samples).max()
+        effective = np.abs(effective_sample_size(samples)).min()
     diagnostics = {
         "max_r_hat": float(r_hat),
         "least_effective_samples": float(effective),

@@ -12,9 +12,24 @@ from om.settings import Conditioning
 
 
 def open_transitions(observations: xr.Dataset, only_tagged: bool = True) -> tuple[np.ndarray, list[str]]:
-    """The moves that tags recorded and those that other data need, or all allowed ones; and notices."""
-    enters, spawns = observations["enters"].values, observations["spawning_area"].values
-    stocks, subyears, areas = (schema.labels(observations, name) for name in ["stock", "subyear", "area"])
+    """The moves whose chance is estimated. The others never happen.
+
+    Args:
+        observations: the data set.
+        only_tagged: open just the moves that tags recorded and those that other data need, in place of all
+            those within a stock's range.
+
+    Returns:
+        The open moves, and a notice for each area where more were opened than tags recorded.
+
+    Raises:
+        InputError: if there are data from an area that no stock enters.
+    """
+    enters = observations["enters"].values
+    spawns = observations["spawning_area"].values
+    stocks = schema.labels(observations, "stock")
+    subyears = schema.labels(observations, "subyear")
+    areas = schema.labels(observations, "area")
     leaving = ~np.eye(len(areas), dtype=bool)
     allowed = (enters[:, :, None] & enters[:, None, :] & leaving)[:, None]
     by_any_stock, by_stock = _strata_with_data(observations)
@@ -27,16 +42,19 @@ def open_transitions(observations: xr.Dataset, only_tagged: bool = True) -> tupl
     is_open = _with_tracks(tags > 0, tracks) & allowed
     occupied = _reached(is_open, spawns)
     # An area that nothing enters holds only the dwindling recruits that never left it.
-    supplied = occupied & (
-        (is_open.any(axis=1) & occupied[:, :, None]).any(axis=1) | ~is_open.any(axis=(1, 3))
-    )
-    needed = ((by_any_stock & ~supplied.any(axis=0)) | (by_stock & ~supplied[:, None])) & enters[:, None]
+    entered = (is_open.any(axis=1) & occupied[:, :, None]).any(axis=1)
+    never_left = ~is_open.any(axis=(1, 3))
+    supplied = occupied & (entered | never_left)
+    lacks_any_stock = by_any_stock & ~supplied.any(axis=0)
+    lacks_its_stock = by_stock & ~supplied[:, None]
+    needed = (lacks_any_stock | lacks_its_stock) & enters[:, None]
     is_open |= needed[:, :, None, :] & allowed & occupied[:, None, :, None]
     notices = [
         f"No {stocks[stock]} tag enters {areas[area]}, but data show fish there, so the moves into it in "
         f"{', '.join(np.array(subyears)[needed[stock, :, area]])} are estimated too."
         for stock, area in np.argwhere(needed.any(axis=1))
     ]
+    # Fish that can enter an area and never leave it would all end there.
     trapped = _reached(is_open, spawns) & is_open.any(axis=(1, 2)) & ~is_open.any(axis=(1, 3))
     is_open |= trapped[:, None, :, None] & allowed & occupied[:, None, None, :]
     return is_open, notices + [
@@ -74,19 +92,22 @@ def _strata_with_data(observations: xr.Dataset) -> tuple[np.ndarray, np.ndarray]
     def strata(prefix: str) -> tuple[np.ndarray, ...]:
         return tuple(schema.positions(observations, f"{prefix}_{name}", name) for name in ["subyear", "area"])
 
-    by_any_stock: Any = observations["catch"].values.any(axis=(0, 3)) | observations["lengths"].values.any(
-        axis=(0, 3, 4)
-    )
+    by_any_stock: Any = observations["catch"].values.any(axis=(0, 3))
+    by_any_stock |= observations["lengths"].values.any(axis=(0, 3, 4))
     for prefix in ["series", "count", "assignment"]:
         by_any_stock[strata(prefix)] = True
-    if (empty := by_any_stock.any(axis=0) & ~observations["enters"].values.any(axis=0)).any():
+    empty = by_any_stock.any(axis=0) & ~observations["enters"].values.any(axis=0)
+    if empty.any():
         raise InputError(
             f"No stock enters {', '.join(observations['area'].values[empty])}, yet there are data from "
-            "there. Allow a stock in the table Stock_areas."
+            "there. Allow a stock in the table Stock_areas, or in structure.stock_areas."
         )
     by_group = np.zeros((observations.sizes["stock_group"], *by_any_stock.shape), dtype=bool)
     group = schema.positions(observations, "series_stock", "stock_group")
-    by_group[tuple(axis[group >= 0] for axis in [group, *strata("series")])] = True
+    subyear, area = strata("series")
+    of_one_stock = group >= 0
+    by_group[group[of_one_stock], subyear[of_one_stock], area[of_one_stock]] = True
     sample, group = np.nonzero(observations["origin_count"].values)
-    by_group[(group, *(axis[sample] for axis in strata("count")))] = True
+    subyear, area = strata("count")
+    by_group[group, subyear[sample], area[sample]] = True
     return by_any_stock, by_group[observations["in_group"].values.argmax(axis=0)]

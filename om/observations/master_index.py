@@ -9,35 +9,56 @@ from data.errors import InputError
 
 
 def master_index(observations: xr.Dataset) -> np.ndarray:
-    """Equation 2.1 by least squares: (year, subyear, area), up to a factor, and NaN where it is unknown."""
+    """Equation 2.1: log CPUE = a(year, area) + b(subyear, area) + d(fleet), by least squares.
+
+    Returns:
+        exp(a + b) as (year, subyear, area), up to a factor. It is NaN where the catch rates do not fix it.
+    """
     rates = _catch_rates(observations)
     years, subyears, areas, fleets = rates.shape
 
     def design(year: np.ndarray, subyear: np.ndarray, area: np.ndarray, fleet: np.ndarray) -> sparse.sparray:
+        """A row for each catch rate, with a 1 in the columns of its a, b and d."""
         terms = [year * areas + area, (years + subyear) * areas + area, (years + subyears) * areas + fleet]
-        rows, shape = np.tile(np.arange(len(year)), 3), (len(year), (years + subyears) * areas + fleets)
+        rows = np.tile(np.arange(len(year)), len(terms))
+        shape = len(year), (years + subyears) * areas + fleets
         return sparse.csr_array((np.ones(len(rows)), (rows, np.concatenate(terms))), shape)
 
     cells = np.nonzero(~np.isnan(rates))
     if not len(cells[0]):
         return np.full(rates.shape[:-1], np.nan)
     observed = design(*cells)
+    # The terms are fixed only along the directions that have curvature, so solve along those.
     curvature, directions = np.linalg.eigh((observed.T @ observed).toarray())
     known = curvature > 1e-8
     basis = directions[:, known]
     effects = basis @ (basis.T @ (observed.T @ np.log(rates[cells])) / curvature[known])
 
     year, subyear, area = np.indices(rates.shape[:-1]).reshape(3, -1)
-    wanted = design(year, subyear, area, np.full(len(year), np.bincount(cells[-1]).argmax()))
+    commonest_fleet = np.bincount(cells[-1]).argmax()
+    wanted = design(year, subyear, area, np.full(len(year), commonest_fleet))
     estimable = np.abs(wanted @ directions[:, ~known]).max(axis=1) < 1e-6
     return np.where(estimable, np.exp(wanted @ effects), np.nan).reshape(rates.shape[:-1])
 
 
 def partial_f(observations: xr.Dataset, rough_biomass: float) -> np.ndarray:
-    """(year, subyear, area, fleet): catch over the index, scaled so that catchability is near 1."""
-    index, catch = master_index(observations), observations["catch"].values
+    """Catch over the master index: F, but for each fleet's catchability.
+
+    Args:
+        observations: the data set.
+        rough_biomass: a guess in tonnes at all stocks together, which puts catchability near 1.
+
+    Returns:
+        (year, subyear, area, fleet).
+
+    Raises:
+        InputError: if the index is unknown anywhere that there is catch.
+    """
+    index = master_index(observations)
+    catch = observations["catch"].values
     fished = catch.any(axis=-1)
-    if (unknown := fished & np.isnan(index)).any():
+    unknown = fished & np.isnan(index)
+    if unknown.any():
         areas = schema.labels(observations, "area")
         years = zip(areas, unknown.any(axis=1).sum(axis=0), strict=True)
         raise InputError(
@@ -55,6 +76,7 @@ def _catch_rates(observations: xr.Dataset) -> np.ndarray:
         return observations["master_catch_rate"].values
     series = observations.isel(series=observations["series_kind"].values == schema.CATCH_RATE)
     rates = np.full([series.sizes[name] for name in ["year", "subyear", "area", "series"]], np.nan)
-    subyear, area = (schema.positions(series, f"series_{name}", name) for name in ["subyear", "area"])
+    subyear = schema.positions(series, "series_subyear", "subyear")
+    area = schema.positions(series, "series_area", "area")
     rates[:, subyear, area, np.arange(len(area))] = series["index"].values[: len(rates)]
     return rates

@@ -18,6 +18,7 @@ SMALL_ARRAYS: dict[str, Any] = {
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Like `jax.jit`, but the result cannot be called inside another compiled function."""
+    # Finding the options runs JAX, which must not happen on import.
     on_first_use = cache(lambda: jax.jit(function, compiler_options=_known_options()))
     return lambda *arguments, **named: on_first_use()(*arguments, **named)
 
@@ -36,7 +37,14 @@ def _known_options() -> dict[str, Any]:
 
 
 def with_gradient(objective: Callable[..., tuple[Any, Any]]) -> Callable[..., tuple[Any, Any, Any]]:
-    """From a function that gives a value and derived quantities, to one that the optimiser takes."""
+    """Compile an objective for the optimiser.
+
+    Args:
+        objective: from a vector of parameters and a problem to a value and some derived quantities.
+
+    Returns:
+        A function of the same two that gives the value, its gradient, and the derived quantities.
+    """
 
     def evaluated(vector: Any, problem: Any) -> tuple[Any, Any, Any]:
         (value, derived), gradient = jax.value_and_grad(objective, has_aux=True)(vector, problem)

@@ -12,47 +12,58 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float
+
+from om.population.arrays import AnyArray
 
 
 class Population(NamedTuple):
     """What is the same every year. Each field has subyear as its first axis, to be scanned over."""
 
-    spawning: Array  # (subyear)
-    natural_mortality: Array  # (subyear, stock, 1, age): M times the subyear's fraction of the year
-    weight: Array  # (subyear, stock, 1, age)
-    movement: Array  # (subyear entered, stock, area, to_area, age or 1)
+    spawning: Bool[AnyArray, " subyear"]
+    natural_mortality: Float[AnyArray, "subyear stock 1 age"]  # M times the subyear's fraction of the year
+    weight: Float[AnyArray, "subyear stock 1 age"]
+    movement: Float[AnyArray, "subyear stock area area #age"]  # from and to, on entering the subyear
 
 
 class Year(NamedTuple):
-    numbers: Array  # (subyear, stock, area, age)
-    fishing_mortality: Array  # (subyear, stock, area, age), per subyear
+    """What happened in a year. Several years, or replicates, add leading axes."""
+
+    numbers: Float[Array, "*years subyear stock area age"]
+    fishing_mortality: Float[Array, "*years subyear stock #area age"]  # per subyear
     fishery: Any  # whatever else the fishing function reports
 
 
 class Fish(NamedTuple):
     """What the fleets meet in a subyear."""
 
-    biomass: Array  # (area, group)
-    natural_mortality: Array  # (group)
+    biomass: Float[AnyArray, "area group"]
+    natural_mortality: Float[AnyArray, " group"]
 
 
 # From the fish and a subyear's forcing to F (area or 1, group), and anything else to report.
 Fishing = Callable[[Fish, Any], tuple[Array, Any]]
 
 
-def move(numbers: Array, movement: Array) -> Array:
-    """Equation 3.12, for numbers (area, stock, age) and movement (area, to_area, stock, age or 1)."""
+def move(numbers: Array, movement: AnyArray) -> Array:
+    """Equation 3.12: N(r) = the sum over areas k of N(k) mov(k, r).
+
+    Numbers are (area, stock, age), and movement is (area, to_area, stock, age or 1).
+    """
     return (numbers[:, None] * movement).sum(axis=0)
 
 
 def age_and_recruit(numbers: Array, recruits: Array) -> Array:
-    """Equation 3.6, with a plus group. `recruits` is shaped as the numbers of one age."""
+    """Equation 3.6: N(1) = recruits and N(a + 1) = N(a), but the plus group also keeps its own.
+
+    `recruits` is shaped as the numbers of one age.
+    """
     plus_group = numbers[..., -2:-1] + numbers[..., -1:]
     return jnp.concatenate([recruits[..., None], numbers[..., :-2], plus_group], axis=-1)
 
 
-def survive(numbers: Array, natural_mortality: Array, fishing_mortality: Array) -> Array:
-    """Equations 3.1, 3.2 and 3.11."""
+def survive(numbers: Array, natural_mortality: AnyArray, fishing_mortality: Array) -> Array:
+    """Equations 3.1, 3.2 and 3.11: N exp(-Z), with Z = M + F over the subyear."""
     return numbers * jnp.exp(-(natural_mortality + fishing_mortality))
 
 
@@ -64,23 +75,39 @@ def given_mortality(fish: Fish, fishing_mortality: Array) -> tuple[Array, None]:
 def run_year(
     population: Population, survivors: Array, recruits: Array, fishing: Fishing, forcing: Any
 ) -> tuple[Array, Year]:
-    """From the survivors of last year to those of this one. `forcing` has subyear as its first axis."""
+    """In each subyear: move; age and recruit, if it is that of spawning; then fish and die.
+
+    Args:
+        population: the biology and movement.
+        survivors: of last year, (stock, area, age).
+        recruits: (stock, area).
+        fishing: gives F from the fish and the subyear's part of `forcing`.
+        forcing: arrays with subyear as their first axis, such as the catch to take.
+
+    Returns:
+        The survivors of this year, and what happened in it.
+    """
 
     def step(survivors: Array, inputs: tuple[Population, Any]) -> tuple[Array, Year]:
         subyear, forcing = inputs
         moved = move(survivors, subyear.movement)
         numbers = jnp.where(subyear.spawning, age_and_recruit(moved, recruits.T), moved)
-        by_group, natural_mortality = numbers.reshape(len(numbers), -1), subyear.natural_mortality.ravel()
-        f, fishery = fishing(Fish(by_group * subyear.weight.ravel(), natural_mortality), forcing)
+        by_group = numbers.reshape(len(numbers), -1)
+        natural_mortality = subyear.natural_mortality.ravel()
+        fish = Fish(biomass=by_group * subyear.weight.ravel(), natural_mortality=natural_mortality)
+        f, fishery = fishing(fish, forcing)
         survivors = survive(by_group, natural_mortality, f).reshape(numbers.shape)
-        return survivors, Year(numbers, f.reshape(-1, *numbers.shape[1:]), fishery)
+        return survivors, Year(
+            numbers=numbers, fishing_mortality=f.reshape(-1, *numbers.shape[1:]), fishery=fishery
+        )
 
     by_area = population._replace(movement=jnp.moveaxis(population.movement, 1, 3))
     # For a gradient, computing a step again is faster than storing its intermediates.
     survivors, (numbers, f, fishery) = jax.lax.scan(
         jax.checkpoint(step, prevent_cse=False), jnp.swapaxes(survivors, 0, 1), (by_area, forcing)
     )
-    return survivors.swapaxes(0, 1), Year(numbers.swapaxes(1, 2), f.swapaxes(1, 2), fishery)
+    year = Year(numbers=numbers.swapaxes(1, 2), fishing_mortality=f.swapaxes(1, 2), fishery=fishery)
+    return survivors.swapaxes(0, 1), year
 
 
 def biomass_at_spawning(population: Population, numbers: Array) -> Array:
@@ -89,13 +116,36 @@ def biomass_at_spawning(population: Population, numbers: Array) -> Array:
     return numbers[..., subyear, :, :, :] * population.weight[subyear]
 
 
-def spawning_biomass(population: Population, maturity: Array, numbers: Array, areas: Any = 1.0) -> Array:
-    """Equation 3.8: (..., stock), over all areas or over those that `areas` (stock, area) marks."""
+def spawning_biomass(population: Population, maturity: AnyArray, numbers: Array, areas: Any = 1.0) -> Array:
+    """Equation 3.8: the sum over areas and ages of N w m, at the start of the spawning subyear.
+
+    Args:
+        population: which gives the weights w.
+        maturity: m, (stock, age).
+        numbers: (..., subyear, stock, area, age).
+        areas: (stock, area), true for those that count; by default all.
+
+    Returns:
+        Tonnes, (..., stock).
+    """
     by_area = (biomass_at_spawning(population, numbers) * maturity[:, None]).sum(axis=-1)
     return (by_area * areas).sum(axis=-1)
 
 
 def make_population(spawning: Any, duration: Any, mortality: Any, weight: Any, movement: Any) -> Population:
-    """From mortality (stock, age), weight (subyear, stock, age) and movement by age."""
+    """Arrange the biology as `run_year` takes it.
+
+    Args:
+        spawning: (subyear), true in that of spawning.
+        duration: (subyear), as fractions of a year.
+        mortality: annual M, (stock, age).
+        weight: (subyear, stock, age).
+        movement: from `movement.by_age`.
+    """
     by_subyear = duration[:, None, None] * mortality
-    return Population(spawning, by_subyear[:, :, None], weight[:, :, None], movement)
+    return Population(
+        spawning=spawning,
+        natural_mortality=by_subyear[:, :, None],
+        weight=weight[:, :, None],
+        movement=movement,
+    )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from om.population.dynamics import Fish
 from om.population.products import Matrices
@@ -19,20 +20,23 @@ MOST_ITERATIONS = 200
 
 
 class Demand(NamedTuple):
-    catch: Array  # (area, fleet)
-    selectivity: Array  # (area, fleet, group)
-    landed: Array | None = None  # that times the relative weight of the fish selected, where it is not 1
+    """The catch to take. Leading axes, such as that of subyears, are taken off before it is used."""
+
+    catch: Float[Array, "*subyears area fleet"]
+    selectivity: Float[Array, "*subyears area fleet group"]
+    # Selectivity times the relative weight of the fish selected, where that is not 1.
+    landed: Float[Array, "*subyears area fleet group"] | None = None
 
 
 class Effort(NamedTuple):
-    f: Array  # (area, fleet)
-    selectivity: Array  # (area, fleet, group)
+    f: Float[Array, "*subyears area fleet"]
+    selectivity: Float[Array, "*subyears area fleet group"]
 
 
 class Harvest(NamedTuple):
-    catch: Array  # (area, fleet), which is below the demand where the cap on F binds
-    catch_by_group: Array
-    f: Array  # (area, fleet)
+    catch: Float[Array, "*subyears area fleet"]  # below the demand where the cap on F binds
+    catch_by_group: Float[Array, "*subyears group"]
+    f: Float[Array, "*subyears area fleet"]
 
 
 def mean_survival(total_mortality: Array) -> Array:
@@ -51,27 +55,37 @@ def _quick_mean_survival(total_mortality: Array) -> Array:
 
 
 def _harvest(fish: Fish, fleet_f: Array, selectivity: Matrices, landed: Matrices) -> tuple[Array, Harvest]:
-    """Equations 3.4 and 8.1."""
+    """Equations 3.4 and 8.1: F = the sum over fleets of f s; a fleet's catch = sum(f s B (1 - e^-Z) / Z)."""
     fishing_mortality = selectivity.sum_rows(fleet_f)
     exposed = fish.biomass * mean_survival(fish.natural_mortality + fishing_mortality)
     by_weight = fishing_mortality if landed is selectivity else landed.sum_rows(fleet_f)
     catch = fleet_f * landed.sum_columns(exposed)
-    return fishing_mortality, Harvest(catch, (by_weight * exposed).sum(axis=0), fleet_f)
+    return fishing_mortality, Harvest(
+        catch=catch, catch_by_group=(by_weight * exposed).sum(axis=0), f=fleet_f
+    )
 
 
-def apply_effort(fish: Fish, effort: Effort, *, maximum_f: Array) -> tuple[Array, Harvest]:
-    """F at age, and the catch that follows."""
+def apply_effort(fish: Fish, effort: Effort, *, maximum_f: Array | float) -> tuple[Array, Harvest]:
+    """The F (area, group) of each fleet's f, capped smoothly at `maximum_f`; and the catch that follows."""
     selectivity = Matrices(effort.selectivity, most_products=2)
     return _harvest(fish, maximum_f * smooth_cap(effort.f / maximum_f), selectivity, selectivity)
 
 
 def take_catch(
-    fish: Fish, demand: Demand, *, maximum_f: Array, iterations: int | None
+    fish: Fish, demand: Demand, *, maximum_f: Array | float, iterations: int | None
 ) -> tuple[Array, Harvest]:
-    """The F at age that takes a catch, and what it does take.
+    """Solve Baranov's equation for each fleet, by repeating f = catch / sum(s B (1 - e^-Z) / Z) from F = 0.
 
-    Conditioning fixes `iterations`, to keep the objective smooth. With None it iterates to `TOLERANCE`.
+    Args:
+        fish: those present.
+        demand: the catch to take, and each fleet's selectivity s.
+        maximum_f: a smooth cap on each f.
+        iterations: a fixed number keeps the objective smooth. With None, it goes on to `TOLERANCE`.
+
+    Returns:
+        F (area, group), and what it does take.
     """
+    # Each iteration takes two products, the first guess one, and the harvest two.
     products = None if iterations is None else 2 * iterations + 3
     selectivity = Matrices(demand.selectivity, products)
     landed = selectivity if demand.landed is None else Matrices(demand.landed, products)
@@ -80,14 +94,18 @@ def take_catch(
         exposed = fish.biomass * _quick_mean_survival(fish.natural_mortality + fishing_mortality)
         return maximum_f * smooth_cap(demand.catch / (maximum_f * (landed.sum_columns(exposed) + NO_FISH)))
 
+    def still_rising(state: tuple[int, Array, Array]) -> Array:
+        """The iteration rises to its limit, so a small step means a small shortfall of catch."""
+        count, before, latest = state
+        return (latest > before * (1 + TOLERANCE)).any() & (count < MOST_ITERATIONS)
+
+    def iterate(state: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
+        count, _, latest = state
+        return count + 1, latest, needed_f(selectivity.sum_rows(latest))
+
     fleet_f = needed_f(0.0)
     if iterations is None:
-        # The iteration rises to its limit, so a small step means a small shortfall of catch.
-        _, _, fleet_f = jax.lax.while_loop(
-            lambda state: (state[0] < MOST_ITERATIONS) & (state[2] > state[1] * (1 + TOLERANCE)).any(),
-            lambda state: (state[0] + 1, state[2], needed_f(selectivity.sum_rows(state[2]))),
-            (0, jnp.zeros_like(fleet_f), fleet_f),
-        )
+        _, _, fleet_f = jax.lax.while_loop(still_rising, iterate, (0, jnp.zeros_like(fleet_f), fleet_f))
     else:
         for _ in range(iterations):
             fleet_f = needed_f(selectivity.sum_rows(fleet_f))

@@ -23,7 +23,11 @@ def within_year(at_age: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
 
 
 def length_given_age(mean: np.ndarray, log_sd: np.ndarray, lower_bounds: np.ndarray) -> np.ndarray:
-    """(..., length): the inverse age-length key. Length is lognormal, and the end classes take the tails."""
+    """The inverse age-length key: log length ~ Normal(log(mean) - log_sd^2 / 2, log_sd).
+
+    Returns:
+        (..., length), the share in each class that starts at `lower_bounds`. The end classes take the tails.
+    """
     log_median = np.log(mean) - log_sd**2 / 2
     return class_shares((np.log(lower_bounds[1:]) - log_median[..., None]) / log_sd[..., None])
 
@@ -34,6 +38,10 @@ def class_shares(scores: np.ndarray) -> np.ndarray:
 
 
 def von_bertalanffy(ages: np.ndarray, asymptote: float, rate: float, age_at_zero: float) -> np.ndarray:
+    """L = asymptote (1 - exp(-rate (age - age_at_zero))).
+
+    Von Bertalanffy (1938), "A quantitative theory of organic growth", Human Biology.
+    """
     return -asymptote * np.expm1(-rate * (ages - age_at_zero))
 
 
@@ -44,7 +52,7 @@ def class_midpoints(lower_bounds: np.ndarray) -> np.ndarray:
 
 
 def maturity_at_age(ages: np.ndarray, age_at_half: float, spread: float) -> np.ndarray:
-    """Equation 3.10."""
+    """Equation 3.10: 1 / (1 + exp((age_at_half - age) / spread))."""
     return expit((ages - age_at_half) / spread)
 
 
@@ -54,7 +62,15 @@ def listed_at_age(ages: np.ndarray, schedule: Sequence[float]) -> np.ndarray:
 
 
 def stated_schedules(stock: xr.Dataset, hypothesis: StockHypothesis) -> tuple[np.ndarray, np.ndarray]:
-    """One stock's natural mortality, before any factor, and its maturity."""
+    """One stock's natural mortality at age, before any factor, and its maturity at age.
+
+    Args:
+        stock: the data set, with that stock selected.
+        hypothesis: which gives each schedule, or leaves it to the data.
+
+    Raises:
+        InputError: if neither gives one.
+    """
 
     def schedule(setting: str, variable: str, table: str) -> np.ndarray:
         given = getattr(hypothesis, setting)

@@ -13,7 +13,7 @@ from jax import Array
 
 
 class Matrices:
-    """(area, row, column).
+    """A stack of matrices, (area, row, column).
 
     `most_products` bounds how often they are used; None leaves the gradient to JAX.
     """
@@ -25,12 +25,18 @@ class Matrices:
     def sum_rows(self, weights: Array) -> Array:
         """(area, column) from (area, row)."""
         product = jnp.einsum("ar,arc->ac", weights, self._values)
-        return product if self._places is None else _noted(product, weights, *self._places.pop()[::-1])
+        if self._places is None:
+            return product
+        by_row, by_column = self._places.pop()
+        return _noted(product, weights, by_column, by_row)
 
     def sum_columns(self, weights: Array) -> Array:
         """(area, row) from (area, column)."""
         product = jnp.einsum("ac,arc->ar", weights, self._values)
-        return product if self._places is None else _noted(product, weights, *self._places.pop())
+        if self._places is None:
+            return product
+        by_row, by_column = self._places.pop()
+        return _noted(product, weights, by_row, by_column)
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(1,))
@@ -40,12 +46,15 @@ def _places(values: Array, count: int) -> list[tuple[Array, Array]]:
 
 
 def _multiply_factors(count: int, _: None, factors: list[tuple[Array, Array]]) -> tuple[Array]:
-    by_row, by_column = (jnp.stack(part, axis=1) for part in zip(*factors, strict=True))
+    """The gradient of the matrices: the sum of the outer products of all pairs."""
+    by_row = jnp.stack([row for row, _ in factors], axis=1)
+    by_column = jnp.stack([column for _, column in factors], axis=1)
     return (jnp.einsum("air,aic->arc", by_row, by_column),)
 
 
 @jax.custom_vjp
 def _noted(product: Array, weights: Array, like_product: Array, like_weights: Array) -> Array:
+    """Just the product. Going backward, its gradient and the weights become the gradients of a pair."""
     return product
 
 

@@ -12,9 +12,10 @@ from jax import Array
 
 
 def fishing_slots(catch: np.ndarray) -> np.ndarray:
-    """From (..., subyear, area, fleet)."""
+    """The slots for a catch (..., subyear, area, fleet): as many as the busiest stratum needs."""
     fishes = catch.reshape(-1, *catch.shape[-3:]).any(axis=0)
-    return np.argsort(~fishes, axis=-1, kind="stable")[..., : max(fishes.sum(axis=-1).max(), 1)]
+    fishing_first = np.argsort(~fishes, axis=-1, kind="stable")
+    return fishing_first[..., : max(fishes.sum(axis=-1).max(), 1)]
 
 
 def amounts_in_slots(amounts: Any, slots: Any) -> Any:
@@ -31,4 +32,5 @@ def selectivity_in_slots(selectivity: Any, slots: Any) -> Any:
 
 def amounts_by_fleet(amounts: Array, slots: Any, fleets: int) -> Array:
     """The inverse of `amounts_in_slots`."""
-    return jnp.einsum("...mrk,mrkf->...mrf", amounts, 1.0 * (slots[..., None] == jnp.arange(fleets)))
+    holds_fleet = (slots[..., None] == jnp.arange(fleets)).astype(float)
+    return jnp.einsum("...mrk,mrkf->...mrf", amounts, holds_fleet)
