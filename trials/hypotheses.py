@@ -154,7 +154,7 @@ def check_model_settings(
         return attrgetter(path)(assumed) != attrgetter(path)(BASELINE)
 
     uncertainty = assumed.uncertainty
-    needs = {
+    needs: dict[str, dict[str, tuple[object, str]]] = {
         "conditioning": _needs_of_conditioning(assumed.conditioning, hypotheses, observations),
         "uncertainty": {
             "method = 'hessian' or 'mcmc'": (uncertainty.method != "point", "draws seed"),

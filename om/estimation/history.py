@@ -98,7 +98,7 @@ def _natural_mortality(parameters: Parameters, problem: Problem) -> Array:
     if not parameters.log_mortality_factor.size:
         return jnp.asarray(problem.natural_mortality)
     factor = jnp.exp(problem.mortality_estimated * parameters.log_mortality_factor)
-    return problem.natural_mortality * factor[:, None]
+    return factor[:, None] * problem.natural_mortality
 
 
 def _per_recruit(

@@ -68,7 +68,7 @@ class OriginAssignments(Kind):
     def predict(self, state: ModelState) -> Array:
         """(sample): lowest + (highest - lowest) times the stock's share of the fish of those ages."""
         share = (stock_shares(state.numbers, self.strata, self.ages[:, None]) * self.stock).sum(axis=1)
-        return self.lowest + (self.highest - self.lowest) * share
+        return share * (self.highest - self.lowest) + self.lowest
 
     def misfit(self, predicted: Array) -> dict[str, Array]:
         """Normal on the logit scale, or equation 8.18 for samples that are read as counts."""

@@ -79,7 +79,7 @@ class Tracks(Kind):
         """Equations 8.13 and 8.17: -sum over stocks of weight(stock) times the sum of log chance(leg)."""
         arrived = self._leg_spread(predicted.movement)[:, jnp.arange(len(self.leg_to)), self.leg_to]
         by_stock = jax.ops.segment_sum(jnp.log(arrived.T + TRACE), self.leg_track, len(self.known))
-        return -self.weight * (self.origin_weights(predicted.stock_share) * by_stock).sum(axis=-1)
+        return -(self.origin_weights(predicted.stock_share) * by_stock).sum(axis=-1) * self.weight
 
     def origin_weights(self, stock_share: AnyArray) -> Array:
         """Equation 8.16: (track, stock), in proportion to the product of a stock's shares along a track."""

@@ -53,7 +53,7 @@ def move(numbers: Array, movement: AnyArray) -> Array:
     return (numbers[:, None] * movement).sum(axis=0)
 
 
-def age_and_recruit(numbers: Array, recruits: Array) -> Array:
+def age_and_recruit(numbers: Array, recruits: AnyArray) -> Array:
     """Equation 3.6: N(1) = recruits and N(a + 1) = N(a), but the plus group also keeps its own.
 
     `recruits` is shaped as the numbers of one age.
@@ -73,7 +73,7 @@ def given_mortality(fish: Fish, fishing_mortality: Array) -> tuple[Array, None]:
 
 
 def run_year(
-    population: Population, survivors: Array, recruits: Array, fishing: Fishing, forcing: Any
+    population: Population, survivors: Array, recruits: AnyArray, fishing: Fishing, forcing: Any
 ) -> tuple[Array, Year]:
     """In each subyear: move; age and recruit, if it is that of spawning; then fish and die.
 

@@ -4,10 +4,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from om.population.arrays import AnyArray
 from om.population.dynamics import Population, given_mortality, run_year
 
 
-def equilibrium(population: Population, recruits: Array, fishing_mortality: Array) -> tuple[Array, Array]:
+def equilibrium(population: Population, recruits: AnyArray, fishing_mortality: Array) -> tuple[Array, Array]:
     """Equation 3.15, solved directly.
 
     With T(a) the matrix that takes survivors of age a to those of a + 1 a year later, S(a + 1) = T(a) S(a).
@@ -24,7 +25,7 @@ def equilibrium(population: Population, recruits: Array, fishing_mortality: Arra
     stocks, areas = recruits.shape
     ages = population.weight.shape[-1]
 
-    def year(survivors: Array, recruits: Array) -> tuple[Array, Array]:
+    def year(survivors: Array, recruits: AnyArray) -> tuple[Array, Array]:
         survivors, during = run_year(population, survivors, recruits, given_mortality, fishing_mortality)
         return survivors, during.numbers
 

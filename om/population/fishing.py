@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from om.population.arrays import AnyArray
 from om.population.dynamics import Fish
 from om.population.products import Matrices
 from om.population.smooth import smooth_cap
@@ -22,10 +23,10 @@ MOST_ITERATIONS = 200
 class Demand(NamedTuple):
     """The catch to take. Leading axes, such as that of subyears, are taken off before it is used."""
 
-    catch: Float[Array, "*subyears area fleet"]
-    selectivity: Float[Array, "*subyears area fleet group"]
+    catch: Float[AnyArray, "*subyears area fleet"]
+    selectivity: Float[AnyArray, "*subyears area fleet group"]
     # Selectivity times the relative weight of the fish selected, where that is not 1.
-    landed: Float[Array, "*subyears area fleet group"] | None = None
+    landed: Float[AnyArray, "*subyears area fleet group"] | None = None
 
 
 class Effort(NamedTuple):
@@ -57,7 +58,7 @@ def _quick_mean_survival(total_mortality: Array) -> Array:
 def _harvest(fish: Fish, fleet_f: Array, selectivity: Matrices, landed: Matrices) -> tuple[Array, Harvest]:
     """Equations 3.4 and 8.1: F = the sum over fleets of f s; a fleet's catch = sum(f s B (1 - e^-Z) / Z)."""
     fishing_mortality = selectivity.sum_rows(fleet_f)
-    exposed = fish.biomass * mean_survival(fish.natural_mortality + fishing_mortality)
+    exposed = fish.biomass * mean_survival(fishing_mortality + fish.natural_mortality)
     by_weight = fishing_mortality if landed is selectivity else landed.sum_rows(fleet_f)
     catch = fleet_f * landed.sum_columns(exposed)
     return fishing_mortality, Harvest(
@@ -91,7 +92,7 @@ def take_catch(
     landed = selectivity if demand.landed is None else Matrices(demand.landed, products)
 
     def needed_f(fishing_mortality: Array | float) -> Array:
-        exposed = fish.biomass * _quick_mean_survival(fish.natural_mortality + fishing_mortality)
+        exposed = fish.biomass * _quick_mean_survival(jnp.add(fish.natural_mortality, fishing_mortality))
         return maximum_f * smooth_cap(demand.catch / (maximum_f * (landed.sum_columns(exposed) + NO_FISH)))
 
     def still_rising(state: tuple[int, Array, Array]) -> Array:

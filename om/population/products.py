@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from om.population.arrays import AnyArray
+
 
 class Matrices:
     """A stack of matrices, (area, row, column).
@@ -18,7 +20,7 @@ class Matrices:
     `most_products` bounds how often they are used; None leaves the gradient to JAX.
     """
 
-    def __init__(self, values: Array, most_products: int | None) -> None:
+    def __init__(self, values: AnyArray, most_products: int | None) -> None:
         self._values = values if most_products is None else jax.lax.stop_gradient(values)
         self._places = None if most_products is None else list(_places(values, most_products))
 

@@ -43,7 +43,7 @@ def beverton_holt(depletion: Array, steepness: AnyArray) -> Array:
 
     Beverton and Holt (1957), "On the Dynamics of Exploited Fish Populations".
     """
-    return 0.8 * steepness * depletion / (0.2 * (1 - steepness) + (steepness - 0.2) * depletion)
+    return jnp.divide(0.8 * steepness * depletion, 0.2 * (1 - steepness) + (steepness - 0.2) * depletion)
 
 
 def modified_ricker(depletion: Array, compensation: Array, shape: Array) -> Array:
@@ -63,9 +63,10 @@ def hockey_stick(depletion: Array, hinge: AnyArray) -> Array:
 def expected_recruitment(curve: Curve, ssb: ArrayLike) -> Array:
     """Fish, from tonnes of spawners, on whichever curve each stock has."""
     depletion = jnp.divide(ssb, curve.unfished_ssb)
-    return curve.unfished_recruitment * jnp.where(
+    of_unfished = jnp.where(
         curve.hockey_stick, hockey_stick(depletion, curve.hinge), beverton_holt(depletion, curve.steepness)
     )
+    return of_unfished * curve.unfished_recruitment
 
 
 def recruitment(curve: Curve, ssb: ArrayLike, deviation: ArrayLike, sd: ArrayLike) -> Array:

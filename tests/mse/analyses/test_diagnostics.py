@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import xarray as xr
 from conftest import bluefin, stocks_of
+from shapes import check_shapes
 
-from mse.analyses.diagnostics import hindcast_skill
+from mse.analyses.diagnostics import hindcast_skill, retrospective, self_test
 from om.estimation.fit import fit
+from om.estimation.refits import Refit
 from om.settings import Conditioning
 
 
@@ -82,3 +84,42 @@ def test_a_trial_that_cannot_be_diagnosed_is_refused(small_folder, tmp_path, tri
     done = bluefin("diagnose", "--data", small_folder, "--out", tmp_path, "--trials", trials)
     assert done.exit_code == 2
     assert message in done.stderr
+
+
+def test_a_count_of_zero_skips_its_part(small_folder, folder_of, found, tmp_path):
+    out = shutil.copytree(folder_of, tmp_path / "out")
+    options = ["--data", small_folder, "--out", out, "--workers", 1, "--restarts", 0, "--simulations", 0]
+    done = bluefin("diagnose", *options)
+    assert done.exit_code == 0, done.output
+    fewer = xr.load_dataset(out / "diagnostics.nc")
+    xr.testing.assert_allclose(
+        fewer, found.drop_dims(["restart", "simulation"]).drop_vars("self_test_coverage")
+    )
+
+
+@pytest.mark.parametrize(("option", "count"), [("--peels", 0), ("--peels", 29), ("--restarts", -1)])
+def test_a_count_out_of_range_is_refused(small_folder, tmp_path, option, count):
+    done = bluefin("diagnose", "--data", small_folder, "--out", tmp_path, option, count)
+    assert done.exit_code == 2
+    assert option in done.stderr
+
+
+def refit_with(ssb, converged=True):
+    ssb = np.array(ssb, dtype=float)[:, None]
+    return Refit(
+        np.zeros(1), np.eye(1), converged, {}, ssb, np.full(ssb.shape, 0.1), ssb / 2, np.zeros(ssb.shape)
+    )
+
+
+def test_mohns_rho_worked_on_paper():
+    # The peels end 50% high and 10% low. The third failed.
+    whole = refit_with([10, 20, 40, 80])
+    peels = [refit_with([1, 1, 60, 1]), refit_with([1, 18, 1, 1]), refit_with([99, 1, 1, 1], converged=False)]
+    assert check_shapes(whole) == 6
+    assert retrospective(peels, whole, np.ones((4, 1)))["mohns_rho"][2] == pytest.approx([0.2])
+
+
+def test_coverage_worked_on_paper():
+    # With a log sd of 0.1, an interval holds the truth from 17.8% below it to 21.7% above.
+    fits = [refit_with([ssb]) for ssb in [121, 120, 122, 81.5]] + [refit_with([100], converged=False)]
+    assert self_test(fits, refit_with([100]))["self_test_coverage"][2] == pytest.approx(0.5)
