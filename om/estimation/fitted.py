@@ -8,10 +8,9 @@ from om.estimation.objective import evaluate
 from om.estimation.optimiser import Z_95, Optimum
 from om.estimation.parameters import flatten, parameter_names, unflatten
 from om.estimation.problem import Problem
-from om.future.reference_points import annual_f_at_age
 from om.observations.catch import catch_error
 from om.observations.interface import Variables
-from om.observations.residuals import residual_sd as residual_sd
+from om.population.fishing import annual_f_at_age
 from om.population.recruitment import Curve
 
 CURVE_UNITS = {"unfished_recruitment": "fish", "unfished_ssb": "t"}

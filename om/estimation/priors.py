@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from om.estimation.parameters import Parameters
-from om.observations.catch import UNFISHED_SSB_PER_CATCH as UNFISHED_SSB_PER_CATCH
 from om.observations.catch import rough_unfished_ssb
 from om.population import life_history
 from om.population.movement import MovementDesign, nearest_logits

@@ -7,7 +7,7 @@ code.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ from jax import Array
 from jaxtyping import Bool, Float
 
 from om.population.arrays import AnyArray
+
+Reported = TypeVar("Reported")
 
 
 class Population(NamedTuple):
@@ -26,12 +28,12 @@ class Population(NamedTuple):
     movement: Float[AnyArray, "subyear stock area area #age"]  # from and to, on entering the subyear
 
 
-class Year(NamedTuple):
+class Year(NamedTuple, Generic[Reported]):
     """What happened in a year. Several years, or replicates, add leading axes."""
 
     numbers: Float[Array, "*years subyear stock area age"]
     fishing_mortality: Float[Array, "*years subyear stock #area age"]  # per subyear
-    fishery: Any  # whatever else the fishing function reports
+    fishery: Reported  # whatever else the fishing function reports
 
 
 class Fish(NamedTuple):
@@ -110,13 +112,15 @@ def run_year(
     return survivors.swapaxes(0, 1), year
 
 
-def biomass_at_spawning(population: Population, numbers: Array) -> Array:
+def biomass_at_spawning(population: Population, numbers: AnyArray) -> Array:
     """(..., stock, area, age) from numbers (..., subyear, stock, area, age)."""
     subyear = jnp.argmax(population.spawning)
-    return numbers[..., subyear, :, :, :] * population.weight[subyear]
+    return jnp.asarray(numbers)[..., subyear, :, :, :] * population.weight[subyear]
 
 
-def spawning_biomass(population: Population, maturity: AnyArray, numbers: Array, areas: Any = 1.0) -> Array:
+def spawning_biomass(
+    population: Population, maturity: AnyArray, numbers: AnyArray, areas: Any = 1.0
+) -> Array:
     """Equation 3.8: the sum over areas and ages of N w m, at the start of the spawning subyear.
 
     Args:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -43,6 +44,15 @@ class Harvest(NamedTuple):
 def mean_survival(total_mortality: Array) -> Array:
     """(1 - exp(-Z)) / Z. Times F and starting numbers, this is Baranov's catch (equation 8.2)."""
     return (1 - jnp.exp(-total_mortality)) / total_mortality
+
+
+def annual_f_at_age(fishing_mortality: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """F(age) = the sum over subyears of (sum over areas of F N) / (sum over areas of N).
+
+    Both arguments are (..., subyear, stock, area, age), and the result is (..., stock, age).
+    """
+    by_subyear = (fishing_mortality * numbers).sum(axis=-2) / numbers.sum(axis=-2)
+    return by_subyear.sum(axis=-3)
 
 
 def _quick_mean_survival(total_mortality: Array) -> Array:

@@ -20,9 +20,9 @@ def test_effective_sizes_worked_on_paper():
     np.testing.assert_allclose(effective_sizes(fish, year, fleet, larger), [8 / 7, 4 / 7, 2 / 7, 2, 0.2, 0.4])
 
 
-def test_a_sample_is_of_the_fish_present_that_its_fleet_selects(truth, small_data):
-    history, predicted, _ = parts_at_truth(truth, small_data)
-    year, subyear, area, fleet = np.argwhere(small_data.lengths.values.any(axis=-1))[-1]
+def test_a_sample_is_of_the_fish_present_that_its_fleet_selects(truth):
+    history, predicted, _ = parts_at_truth(truth, truth.design)
+    year, subyear, area, fleet = np.argwhere(truth.design.lengths.values.any(axis=-1))[-1]
     present = history.years.numbers[year, subyear, :, area, :, None] * truth.problem.length_given_age[subyear]
     caught = present.sum(axis=(0, 1)) * history.selectivity_at_length[fleet]
     np.testing.assert_allclose(predicted["lengths"][-1], caught / caught.sum())

@@ -6,8 +6,9 @@ import pytest
 import xarray as xr
 from conftest import shared
 
-from om.future.reference_points import Schedules, annual_f_at_age, maximum_sustainable_yield
+from om.future.reference_points import Schedules, maximum_sustainable_yield
 from om.population.dynamics import Population, given_mortality, run_year, spawning_biomass, survive
+from om.population.fishing import annual_f_at_age
 from om.population.recruitment import Curve, expected_recruitment
 from om.population.selectivity import selectivity_at_age
 
