@@ -112,7 +112,7 @@ def _with_outdated_curves_noted(model: xr.Dataset, trial: Trial) -> xr.Dataset:
 def _prepare(trial: Trial, model: xr.Dataset, study: Study, procedures: Sequence[Procedure]) -> PreparedTrial:
     assumed, replicates = trial.assumptions, study.run.replicates
     scenario = make_scenario(assumed, model)
-    check_procedures(procedures, scenario)
+    check_procedures(procedures, scenario, model)
     simulation, jumps = None, None
     if "survivors" in model and not np.isnan(model["survivors"].values).any():
         check_draws(replicates, model.sizes.get("draw", replicates))

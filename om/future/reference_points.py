@@ -37,15 +37,6 @@ class Equilibrium(NamedTuple):
     harvest_rate: Float[np.ndarray, "*level"]  # catch over total biomass at spawning time
 
 
-def annual_f_at_age(fishing_mortality: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """F(age) = the sum over subyears of (sum over areas of F N) / (sum over areas of N).
-
-    Both arguments are (..., subyear, stock, area, age), and the result is (..., stock, age).
-    """
-    by_subyear = (fishing_mortality * numbers).sum(axis=-2) / numbers.sum(axis=-2)
-    return by_subyear.sum(axis=-3)
-
-
 def survivorship(total_mortality: np.ndarray) -> np.ndarray:
     """Numbers per recruit at age, along the last axis.
 

@@ -9,7 +9,7 @@ from data import schema
 from data.errors import InputError
 from om.estimation.fitted import Variables, curve_variables, with_variables
 from om.future.projection import spawner_shares
-from om.future.reference_points import annual_f_at_age
+from om.population.fishing import annual_f_at_age
 from om.future.regimes import reference_points, schedules_at_age
 from om.future.stored_model import operating_model
 from om.imported import conventions, replay

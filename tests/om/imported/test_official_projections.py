@@ -150,14 +150,26 @@ def test_levels_2_and_3_on_altered_copies_of_a_real_model(official, tmp_path):
     path = shared("official-files") / official[name].source_name
     [model] = r_objects(path, unpacked(path)).values()
     slots = {slot: value for slot, value in vars(model).items() if slot in made_up_model()}
-    slots |= {"Istats": {str(column): model.Istats[column].to_numpy(str) for column in model.Istats.columns[:4]}}
+    slots |= {
+        "Istats": {str(column): model.Istats[column].to_numpy(str) for column in model.Istats.columns[:4]}
+    }
     slots |= {"checks": {"N": model.checks["N"]}}
     now, earlier = model.Recind[:, :1], model.Recind[:, :1] - 1
     only_now = {slot: slots[slot][:, now[:, 0].astype(int) - 1] for slot in ["Recpars", "Reccv", "AC"]}
-    write_r(tmp_path / "two", "OM", slots | only_now | {"Name": "OMs/2", "Recind": np.repeat([[1], [2]], 54, axis=1)})
-    write_r(tmp_path / "three", "OM", slots | {"Name": "OMs/3", "Recind": np.repeat(np.hstack([now, earlier]), [11, 43], axis=1)})
+    write_r(
+        tmp_path / "two",
+        "OM",
+        slots | only_now | {"Name": "OMs/2", "Recind": np.repeat([[1], [2]], 54, axis=1)},
+    )
+    write_r(
+        tmp_path / "three",
+        "OM",
+        slots | {"Name": "OMs/3", "Recind": np.repeat(np.hstack([now, earlier]), [11, 43], axis=1)},
+    )
     models = read_models([tmp_path], shared("official-files") / "observed_indices.csv").models
-    results = mse.project(models | {name: official[name]}, study_of(NO_ERROR), mp="br", replicates=1).squeeze(["mp", "replicate"])
+    results = mse.project(models | {name: official[name]}, study_of(NO_ERROR), mp="br", replicates=1).squeeze(
+        ["mp", "replicate"]
+    )
     np.testing.assert_array_equal(results.ssb.sel(trial="OM_2"), results.ssb.sel(trial=name))
     unfished = results.ssb_unfished.sel(trial="OM_3")
     np.testing.assert_allclose(unfished.sel(year=2029), model.hR0[0, :, -1] * model.SSBpR[0] / 1000)
