@@ -86,7 +86,7 @@ def _other_levels(trial: Trial, study: Study, observations: xr.Dataset) -> Itera
     """The trial with each of its levels in turn replaced, where only its stocks change the fit."""
     assumed = trial.assumptions
     # A trial may hold built-in levels beside the study's own, through `grid.base`.
-    factors = [*study.factors.items(), *built_in(single_stock=False).factors.items()]
+    factors = [*study.factors.items(), *built_in("built_in").factors.items()]
     for position, layer in enumerate(trial.layers):
         if not isinstance(layer, Level):
             continue
