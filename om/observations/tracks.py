@@ -35,7 +35,7 @@ class Tracks(Kind):
     strata: Strata  # of each position
     ages: Bool[AnyArray, "position age"]
     leg_track: Int[AnyArray, " leg"]
-    leg_age_class: Int[AnyArray, " leg"]
+    leg_age_class: Int[AnyArray, " leg"]  # -1 where it is unknown
     leg_subyear: Int[AnyArray, " leg"]  # that it starts in
     leg_from: Int[AnyArray, " leg"]
     leg_to: Int[AnyArray, " leg"]
@@ -58,7 +58,7 @@ class Tracks(Kind):
             candidates=candidates,
             track=track,
             strata=strata,
-            ages=age_class[:, None] == observations["class_of_age"].values,
+            ages=(age_class[:, None] == observations["class_of_age"].values) | (age_class[:, None] < 0),
             leg_track=track[start],
             leg_age_class=age_class[start],
             leg_subyear=strata.subyear[start],
@@ -119,11 +119,13 @@ class Tracks(Kind):
         It is the starting area's row of the product of the movement matrices that the leg passes through.
         """
         stocks, classes, subyears, areas, _ = movement.shape
-        age_class = jnp.minimum(self.leg_age_class, classes - 1)
+        # A fish of unknown age moves as the mean of the classes, which is put after them.
+        with_mean = jnp.concatenate([movement, movement.mean(axis=1, keepdims=True)], axis=1)
+        age_class = jnp.where(self.leg_age_class < 0, classes, jnp.minimum(self.leg_age_class, classes - 1))
 
         def step(spread: Array, inputs: tuple[Array, AnyArray]) -> tuple[Array, None]:
             elapsed, lasts = inputs
-            matrix = jnp.asarray(movement)[:, age_class, (self.leg_subyear + elapsed) % subyears]
+            matrix = with_mean[:, age_class, (self.leg_subyear + elapsed) % subyears]
             return jnp.where(lasts[:, None], jnp.einsum("slk,slkr->slr", spread, matrix), spread), None
 
         released = jnp.tile(jax.nn.one_hot(self.leg_from, areas), (stocks, 1, 1))

@@ -83,7 +83,7 @@ def test_a_fixed_hinge_is_the_mean_spawners_of_its_years_in_every_regime(truth):
     direction = np.random.default_rng(0).normal(0, 1e-6, len(point))
     above, below = (objective_and_gradient(point + step, problem)[0] for step in [direction, -direction])
     assert objective_and_gradient(point, problem)[1] @ direction == pytest.approx(
-        (above - below) / 2, rel=1e-5
+        float(above - below) / 2, rel=1e-5
     )
 
 

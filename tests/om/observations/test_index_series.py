@@ -48,12 +48,12 @@ def test_catchability_is_a_mean_weighted_by_precision():
     assert best_log_catchability(observed, np.array([[1.0], [2], [0]]), variance) == pytest.approx(2.4)
 
 
-def test_an_index_in_numbers_counts_fish(truth, small_data):
+def test_an_index_in_numbers_counts_fish(truth):
     [counted] = specify_trials(
-        varied("structure.index_units = { MED_LAR_SUV = 'numbers' }"), small_data, ["x"]
+        varied("structure.index_units = { MED_LAR_SUV = 'numbers' }"), truth.design, ["x"]
     )
     history, predicted, _ = parts_at_truth(truth, counted.observations)
-    names, indices = schema.labels(small_data, "series"), predicted["indices"]
+    names, indices = schema.labels(truth.design, "series"), predicted["indices"]
     followed = np.exp(indices.log_index) / indices.catchability
     east, west = history.years.numbers[:, 1, 0, 2], history.years.numbers[:, 1, 1, 0]
     maturity, weight = truth.problem.maturity, truth.problem.weight[1]

@@ -19,8 +19,8 @@ ESTIMATE = {"stock": "West", "year": 2005, "from_age": 8, "tonnes": 9000.0, "log
 
 
 @pytest.mark.parametrize(("named", "subyear"), [({}, 1), ({"subyear": "Early"}, 0)])
-def test_an_estimate_is_of_all_fish_from_its_age_in_its_season(truth, small_data, named, subyear):
-    history, _, parts = parts_at_truth(truth, small_data, biomass_estimates=[ESTIMATE | named])
+def test_an_estimate_is_of_all_fish_from_its_age_in_its_season(truth, named, subyear):
+    history, _, parts = parts_at_truth(truth, truth.design, biomass_estimates=[ESTIMATE | named])
     tonnes = (
         history.years.numbers[2005 - 1978, subyear, 1, :, 7:] * truth.problem.weight[subyear, 1, 7:]
     ).sum()

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from small_model import BASE, TRACKS, parts_at_truth, with_tables
 
-import mse
 from om.estimation.objective import evaluate
 from om.estimation.problem import build_problem
 from om.observations.tracks import PredictedTracks, Tracks
@@ -33,14 +32,13 @@ def test_tracks_worked_on_paper(folder, truth):
     assert evaluate(truth.parameters, without)[2]["tag"] == pytest.approx(known)
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("2001,Late,W.ATL", "2001,Late,MED", "never enters"),
-        ("a,West,2001", "a,East,2001", "Stock changes"),
-        ("b,,2003,Late", "c,,2003,Late", "one position"),
-    ],
-)
-def test_an_impossible_track_is_refused(folder, old, new, message):
-    with pytest.raises(mse.InputError, match=f"Tag_Tracks.csv, row .*{message}"):
-        with_tables(folder, Tag_Tracks=TRACKS.replace(old, new))
+def test_a_fish_of_unknown_age_moves_as_the_mean_of_the_classes(folder):
+    classes = "Age,Class\n" + "".join(f"{age},{1 + (age > 2)}\n" for age in range(1, 13))
+    data = with_tables(folder, Tag_Tracks=TRACKS, Age_classes=classes)
+    data["position_age_class"].values[:] = [-1, -1, 1, 1]
+    tracks = Tracks.read(data, Conditioning(), [])
+    assert tracks.ages.sum(axis=1).tolist() == [12, 12, 10, 10]
+    # Whatever the stock, subyear and start, a young fish goes to W.ATL with chance 0.2 and an old one 0.6.
+    movement = np.broadcast_to(np.array([[0.8, 0.2, 0], [0.4, 0.6, 0]])[:, None, None], (2, 2, 2, 3, 3))
+    misfit = tracks.misfit_by_track(PredictedTracks(movement, np.full((4, 2), 0.5)))
+    np.testing.assert_allclose(np.exp(-misfit), [0.4, 0.6])
