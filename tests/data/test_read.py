@@ -102,6 +102,17 @@ def test_every_fault_comes_in_one_message(folder):
         assert part in str(error.value)
 
 
+def test_a_range_of_lengths_includes_both_its_ends(folder):
+    (folder / "CPUE_Vuln.csv").write_text("Min_len_class,Max_len_class\n1,2\n3,5")
+    edit(folder, "CPUE", lambda table: table.assign(Len_cat="2"))
+    header = "Season,Area,Ino,Index,CV,Min_len_class,Max_len_class\n"
+    (folder / "Seasonal_Prior.csv").write_text(header + "1,GOM,1,0.3,0.1,7,9")
+    data = mse.load_data(folder)
+    assert data.length[data.series_lengths.sel(series="OLD_PS")].values.tolist() == [75, 100, 125]
+    assert data.length[data.seasonal_lengths.values[0]].values.tolist() == [175, 200, 225]
+    assert data.seasonal_stock.values.tolist() == ["West"]  # which spawns in GOM
+
+
 def test_the_dimensions_have_their_shapes(small_folder):
     dimensions, _ = read_dimensions(find_sources(small_folder, Findings()), Findings())
     assert check_shapes(dimensions) == 1

@@ -36,6 +36,7 @@ def test_mast_areas(example):
     assert (merged.tags.sum(), merged.origin_count.sum()) == (929, 5266)
     assert merged.series_area.sel(series="MED_LAR_SUV") == "MED"
     assert "W.ATL spans TAC regions" in merged.notices
+    assert merged.region_of_area.sel(area="W.ATL") == "West"  # that of its first member, and not of C.ATL
 
 
 def test_areas_merged_by_a_mapping_are_fitted(condition, small_data):
@@ -93,6 +94,9 @@ def test_biannual_subyears_chain_the_tags(example):
     np.testing.assert_allclose(
         merged.catch.sel(subyear="Oct-Mar"), data.catch.sel(subyear=["Q1", "Q4"]).sum("subyear")
     )
+    summer = data.master_catch_rate.sel(subyear=["Q2", "Q3"]).sum("subyear", skipna=False)
+    assert summer.notnull().any()
+    np.testing.assert_allclose(merged.master_catch_rate.sel(subyear="Apr-Sep"), summer / 2)
     year, subyear, _ = schema.strata(merged, "position")
     same_tag = merged.position_tag.values[1:] == merged.position_tag.values[:-1]
     assert set(np.diff(2 * year + subyear)[same_tag]) == {1, 2}  # Q4 to Q2, and a whole year

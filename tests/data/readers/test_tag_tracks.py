@@ -33,7 +33,8 @@ def test_a_season_takes_the_area_with_most_rows_whatever_their_order(folder):
     assert (
         "13 rows give 2 positions of 1 tags, taking for each season the area where the fish spent most time. "
         "Left out: 1 rows with no area; 1 seasons in which two areas tie (Days may settle it); "
-        "2 tags with under two positions (brief, lone); 1 tracks through areas that no one stock enters (both)."
+        "2 tags with under two positions (brief, lone); "
+        "1 tracks through areas that no one stock enters (both)."
     ) in data.notices
     assert schema.data_hash(read(folder, HEADER + "\n".join(reversed(rows)))) == schema.data_hash(data)
 
