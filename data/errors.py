@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
+SIMULATED_WARNING = "Simulated data: not for advice."
 MOST_LISTED = 40
 # Starts a notice of something that is probably a mistake in the data, and would change the results.
 ATTENTION = "Check the data: "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-SIMULATED_WARNING = "Simulated data: not for advice."
+from data.errors import SIMULATED_WARNING as SIMULATED_WARNING
 
 CATCH_RATE, SPAWNING_BIOMASS, BIOMASS = "catch rate", "spawning biomass", "biomass"
 NUMBERS = "numbers"  # the unit of a series is this or BIOMASS
