@@ -102,6 +102,8 @@ def selectivity(model: xr.Dataset) -> Figure:
 
 def distribution(model: xr.Dataset) -> list[Figure]:
     """Where each stock is through the year, and whose fish each area holds."""
+    if "numbers" not in model:
+        return []
     stocks = schema.labels(model, "stock")
     areas = schema.labels(model, "area")
     subyears = schema.labels(model, "subyear")

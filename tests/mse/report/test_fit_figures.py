@@ -43,7 +43,7 @@ def test_what_a_model_lacks_is_left_out(stored):
     of_a_fit = ["ssb_lower", "ssb_upper", "held_ssb", "hessian", "gradient", "negative_log_likelihood"]
     of_samples = ["predicted_lengths", "predicted_tags", "predicted_origin_count"]
     imported = stored.drop_vars([*of_a_fit, *of_samples, "predicted_assignment_probability"])
-    assert folded(imported) == ["Indices", "Selectivity", "Distribution and mixing"]
+    assert folded(imported.drop_vars(["numbers", "index_cv"])) == ["Indices", "Selectivity"]
     assert "no interval" in fitted_stock.spawning_biomass(imported).caption
 
 
