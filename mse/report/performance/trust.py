@@ -346,15 +346,14 @@ def _sources_of_risk(results: xr.Dataset) -> dict[str, np.ndarray]:
     """What a trial may include, and by trial whether it does."""
     unfished = results["ssb_unfished"].values
     shifts = (np.abs(unfished / unfished[:, :, :1] - 1) > 1e-6).any(axis=(1, 2, 3))
-    # An imported model brings the autocorrelation of its own errors, which no setting shows.
-    imported = is_imported(results)
     return {
         "error in each model's own estimates": _is_set(results, "uncertainty", "method", "point"),
         "catch above the TAC": _is_set(results, "projection", "overcatch", "none"),
         "a future shift in productivity": shifts,
-        "runs of weak or strong recruitment": imported
-        | _is_set(results, "projection", "recruitment_autocorrelation", 0),
-        "index errors that last for years": imported | _is_set(results, "observation", "autocorrelation", 0),
+        "runs of weak or strong recruitment": _is_set(
+            results, "projection", "recruitment_autocorrelation", 0
+        ),
+        "index errors that last for years": _is_set(results, "observation", "autocorrelation", 0),
         "indices that drift from abundance": _is_set(results, "observation", "creep", 0)
         | _is_set(results, "observation", "power", 1),
         "changes in where the fish go": _is_set(results, "projection", "distribution", "none"),
