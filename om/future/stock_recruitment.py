@@ -184,7 +184,7 @@ def _own_curve(
     years_on_that_curve = history.curve.unfished_recruitment == curve.unfished_recruitment
     if _same_form(hypothesis, wanted) and np.array_equal(years, years_on_that_curve):
         return curve
-    start = curve._replace(hockey_stick=np.bool_(wanted.curve == "hockey-stick"))
+    start = curve._replace(hockey_stick=np.asarray(wanted.curve == "hockey-stick"))
     keep_hinge = hypothesis.curve == "hockey-stick" and hypothesis.hinge_years != "none"
     return fit_curve(
         start, history.parent_ssb, history.log_recruits, years, wanted.steepness, settings, keep_hinge
@@ -276,7 +276,7 @@ def fit_curve(
     priors = settings.priors
     steepness_mean, steepness_sd = steepness_prior(steepness, settings)
     problem = _CurveProblem(
-        start=start._replace(steepness=np.float64(steepness if isinstance(steepness, float) else 0.0)),
+        start=start._replace(steepness=np.asarray(steepness if isinstance(steepness, float) else 0.0)),
         keep_hinge=keep_hinge,
         ssb=ssb,
         log_recruits=log_recruits,
