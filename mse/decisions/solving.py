@@ -16,7 +16,7 @@ MOST_CROSSINGS = 3  # of the target, that are followed up
 RESTARTS = 2
 
 
-class Verdict(NamedTuple):
+class ScanVerdict(NamedTuple):
     """What a scan of one parameter's whole range showed, with the others held.
 
     Attributes:
@@ -35,14 +35,14 @@ class Verdict(NamedTuple):
         return self.kind in {"beyond", "jump"}
 
 
-class Solution(NamedTuple):
+class BestValues(NamedTuple):
     values: Float[np.ndarray, " region"]
-    verdicts: dict[int, Verdict]  # by the position of each target that is missed
+    verdicts: dict[int, ScanVerdict]  # by the position of each target that is missed
 
 
 def solve(
     misses: Callable[[np.ndarray], np.ndarray], parameters: Sequence[TuningParameter], tolerance: np.ndarray
-) -> Solution:
+) -> BestValues:
     """Search for values at which each miss is within its tolerance of zero, and explain any that is not.
 
     Args:
@@ -60,7 +60,7 @@ def solve(
         found = search(lambda shares: misses(values_at(shares)), start, 0 * start, 0 * start + 1, tolerance)
         return values_at(found)
 
-    def verdicts_at(values: np.ndarray) -> dict[int, Verdict]:
+    def verdicts_at(values: np.ndarray) -> dict[int, ScanVerdict]:
         missed = np.flatnonzero(~(np.abs(misses(values)) <= tolerance)).tolist()
         return {at: _scan(misses, values, at, parameters[at], tolerance[at]) for at in missed}
 
@@ -88,7 +88,7 @@ def solve(
         if others_hold.all() and is_better(nearer, than=best):
             best = nearer
     is_met = np.abs(misses(best)) <= tolerance
-    return Solution(values=best, verdicts={at: one for at, one in verdicts.items() if not is_met[at]})
+    return BestValues(values=best, verdicts={at: one for at, one in verdicts.items() if not is_met[at]})
 
 
 def _with(values: np.ndarray, changes: dict[int, float]) -> np.ndarray:
@@ -101,7 +101,7 @@ def _scan(
     at: int,
     parameter: TuningParameter,
     tolerance: float,
-) -> Verdict:
+) -> ScanVerdict:
     known: dict[float, float] = {}  # the miss, by the parameter's value
 
     def attempt(value: float) -> None:
@@ -146,11 +146,11 @@ def _scan(
             break
 
     if is_met():
-        return Verdict(kind="within", nearest=nearest())
+        return ScanVerdict(kind="within", nearest=nearest())
     if np.isnan(list(known.values())).any() or len(crossings()) > MOST_CROSSINGS:
-        return Verdict(kind="unknown", nearest=nearest())
+        return ScanVerdict(kind="unknown", nearest=nearest())
     if crossings():
-        return Verdict(
+        return ScanVerdict(
             kind="jump", nearest=nearest(), jump=tuple((one, known[one]) for one in crossings()[0])
         )
-    return Verdict(kind="beyond", nearest=nearest())
+    return ScanVerdict(kind="beyond", nearest=nearest())

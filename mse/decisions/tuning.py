@@ -14,7 +14,7 @@ from data import schema
 from data.errors import InputError
 from mp.decision import ProcedureError
 from mse.decisions.pinning import pinned_management, pinned_procedure
-from mse.decisions.solving import Solution, Verdict, solve
+from mse.decisions.solving import BestValues, ScanVerdict, solve
 from mse.decisions.targets import (
     Target,
     TuningParameter,
@@ -276,7 +276,7 @@ class _Tuner:
         """Clear away what was kept in case the tuning were stopped."""
         self._workers.finished.forget(self._keys)
 
-    def _solve(self, aim: Aim) -> tuple[Solution, list[TuningParameter]]:
+    def _solve(self, aim: Aim) -> tuple[BestValues, list[TuningParameter]]:
         """The solution, and the parameters as they were varied to find it."""
         shown = set()
 
@@ -373,12 +373,13 @@ def _is_held_by_cap(aim: Aim, at: int, achieved: float, share_at_cap: float) -> 
     return bool(shortfall * statistic.better < 0)  # The stock fares better than was asked.
 
 
-def _why_not(verdict: Verdict, varied: TuningParameter, wanted: float) -> str:
+def _why_not(verdict: ScanVerdict, varied: TuningParameter, wanted: float) -> str:
     name = varied.parameter
     if verdict.kind == "beyond":
         return (
-            f"each {name} tried from {varied.low:g} to {varied.high:g} misses on the same side. The limits "
-            "on TAC change or the state of the stock may rule it out; else try other --bounds"
+            f"each {name} tried from {varied.low:g} to {varied.high:g} misses on the same side, with the "
+            "other regions' held. The limits on TAC change or the state of the stock may rule it out; else "
+            "try other --bounds"
         )
     if verdict.kind == "jump":
         (low, low_miss), (high, high_miss) = verdict.jump

@@ -5,10 +5,12 @@ import xarray as xr
 from conftest import bluefin, study_of
 
 import mse
+from mse.decisions.solving import BestValues, ScanVerdict
 from mse.decisions.tuning import _Tuner, without_caps
 from trials.catalogue import Catalogue
 from trials.study import Study
 
+BRIEF = "management = { maximum_change = 1, minimum_change = 0 }\nprojection.years = 10"
 LOOSE = "management = { cap = inf, minimum_change = 0 }\ngrid.weights.recruitment = { 2 = 3 }"
 
 
@@ -90,8 +92,7 @@ def test_lifting_caps_reaches_every_layer_and_nothing_else():
 
 
 def tune_briefly(models, rule, target):
-    study = study_of("management = { maximum_change = 1, minimum_change = 0 }\nprojection.years = 10")
-    return mse.tune({"1-A-I": models["1-A-I"]}, study, mp=rule, target=target, replicates=1)
+    return mse.tune({"1-A-I": models["1-A-I"]}, study_of(BRIEF), mp=rule, target=target, replicates=1)
 
 
 def tonnes_by_count(obs, count=3):
@@ -110,16 +111,17 @@ def test_an_integer_parameter_stays_one_unless_the_rule_takes_fractions(models):
     np.testing.assert_allclose(tune_briefly(models, tonnes_by_scale, "AvC10=1500").value, 1.5, rtol=0.006)
 
 
-def test_a_search_that_gives_up_says_so(models):
-    def tied(obs, east=1000.0, west=1000.0):  # Either target can be met, but never both.
-        return dict.fromkeys(obs.tac, (east * west) ** 0.5)
-
-    with pytest.warns(mse.FailureWarning, match="was not reached for .* the search gave up"):
-        tuned = tune_briefly(models, tied, "AvC10=East:1200,West:900")
+def test_a_search_that_gives_up_says_so(models, monkeypatch):
+    gave_up = BestValues(values=np.ones(2), verdicts={1: ScanVerdict(kind="within", nearest=0.9)})
+    monkeypatch.setattr("mse.decisions.tuning.solve", lambda *problem: gave_up)
+    with pytest.warns(mse.FailureWarning, match="was not reached for West.* the search gave up"):
+        tuned = tune_briefly(models, "constant", "AvC10=1000")
+    assert tuned.reached.values.tolist() == [[True, False]]
     assert not tuned.out_of_reach.any()
 
 
-def test_a_stopped_tuning_carries_on(small_folder, out, monkeypatch):
+def test_a_stopped_tuning_carries_on(small_folder, out, tmp_path, monkeypatch):
+    (tmp_path / "brief.toml").write_text(BRIEF)
     seen, evaluate = [], _Tuner._evaluate
 
     def stopping(tuner, procedure, seed):
@@ -131,8 +133,9 @@ def test_a_stopped_tuning_carries_on(small_folder, out, monkeypatch):
     monkeypatch.setattr(_Tuner, "_evaluate", stopping)
     command = ["tune", "--data", small_folder, "--out", out, "--workers", 1, "--trials", "1-A-I"]
     command += ["--replicates", 1, "--mp", "constant", "--target", "AvC10=East:12000,West:1600"]
+    command += ["--study", tmp_path / "brief.toml"]
     assert bluefin(*command).exit_code == 130
-    assert bluefin(*command).exit_code in {0, 1}
+    assert bluefin(*command).exit_code == 0
     assert seen[3] == seen[2]
     assert len(set(seen)) == len(seen) - 1
 
