@@ -7,7 +7,9 @@ from jaxtyping import Float, Int
 
 from mp.indicators import RECENT_YEARS, or_held, reference_years
 from mp.interface import Observation, procedure
-from mp.powell_wetherall import mean_above, powell_wetherall
+from mp.powell_wetherall import FEWEST_CLASSES, mean_above, powell_wetherall
+
+SHORT_LINE = 2  # points
 
 
 class LengthReference(NamedTuple):
@@ -16,7 +18,7 @@ class LengthReference(NamedTuple):
     fleets: list[str]  # those that it chose among
     chosen: Int[np.ndarray, "*replicate"]  # a position in `fleets`
     cut_off: Float[np.ndarray, "*replicate"]  # cm
-    z_over_k: Float[np.ndarray, "*replicate"]  # NaN where no fleet will do
+    shares: Float[np.ndarray, "*replicate length"]  # summed over the years; 0 where no fleet will do
 
 
 @procedure(all_replicates=True, needs_lengths=True, tune="target")
@@ -32,7 +34,9 @@ def mean_length(
 
         TAC = TAC in force x (Z/K of the last 3 years / (target x Z/K of the reference years))^(-gain)
 
-    The TAC is held where the last 3 years give no estimate.
+    Small samples often lack the rare largest fish that gave the reference years their last points. Where that
+    leaves the last 3 years only two points, both lines are drawn through their first two. The TAC is held
+    where there is still no estimate.
 
     Args:
         obs: What is known at the decision.
@@ -54,14 +58,19 @@ def mean_length(
         recent_by_fleet = np.stack(
             [_pooled(samples[name][..., -RECENT_YEARS:, :]) for name in reference.fleets]
         )
-        recent = np.take_along_axis(recent_by_fleet, reference.chosen[None, ..., None], axis=0)[0]
-        z_over_k = powell_wetherall(recent, obs.length_classes, _midpoints(obs), reference.cut_off).z_over_k
-        ratio = z_over_k / (target * reference.z_over_k)
+        recent = _of_fleet(recent_by_fleet, reference.chosen)
+        both = np.stack([reference.shares, recent])
+        classes = obs.length_classes, _midpoints(obs)
+        full = powell_wetherall(both, *classes, reference.cut_off)
+        short = powell_wetherall(both, *classes, reference.cut_off, points=SHORT_LINE)
+        recent_points = full.classes[1]
+        reference_z_over_k, z_over_k = np.where(recent_points < FEWEST_CLASSES, short.z_over_k, full.z_over_k)
+        ratio = z_over_k / (target * reference_z_over_k)
         tacs[region] = or_held(tac * ratio**-gain, tac)
 
         # Only advice shows notes, and it has one replicate.
         followed = f"{reference.fleets[reference.chosen.flat[0]]} from {reference.cut_off.flat[0]:g} cm"
-        obs.note(region, f"Z/K of {followed}, in the reference years", reference.z_over_k)
+        obs.note(region, f"Z/K of {followed}, in the reference years", reference_z_over_k)
         obs.note(region, "Z/K in the last 3 years", z_over_k)
     return tacs
 
@@ -102,15 +111,17 @@ def length_reference(
     _, mean_from_each_class = mean_above(pooled, _midpoints(obs))
     chosen = np.asarray(np.where(will_do, mean_from_each_class[..., 0], -np.inf).argmax(axis=0))
 
-    def of_chosen(by_fleet: np.ndarray) -> np.ndarray:
-        return np.asarray(np.take_along_axis(by_fleet, chosen[None], axis=0)[0])
-
     return LengthReference(
         fleets=fleets,
         chosen=chosen,
-        cut_off=of_chosen(cut_offs),
-        z_over_k=of_chosen(np.where(will_do, z_over_k, np.nan)),
+        cut_off=np.asarray(np.take_along_axis(cut_offs, chosen[None], axis=0)[0]),
+        shares=_of_fleet(np.where(will_do[..., None], pooled, 0), chosen),
     )
+
+
+def _of_fleet(shares: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """From (fleet, ..., length), those of each replicate's chosen fleet."""
+    return np.take_along_axis(shares, chosen[None, ..., None], axis=0)[0]
 
 
 def _midpoints(obs: Observation) -> np.ndarray:

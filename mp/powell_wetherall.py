@@ -40,7 +40,11 @@ def mean_above(counts: np.ndarray, midpoints: np.ndarray) -> tuple[np.ndarray, n
 
 
 def powell_wetherall(
-    counts: np.ndarray, lower_bounds: np.ndarray, midpoints: np.ndarray, cut_off: np.ndarray | float
+    counts: np.ndarray,
+    lower_bounds: np.ndarray,
+    midpoints: np.ndarray,
+    cut_off: np.ndarray | float,
+    points: int | None = None,
 ) -> PowellWetherallLine:
     """Estimate Linf and Z/K by the regression of Powell (1979) and Wetherall et al. (1987).
 
@@ -56,12 +60,16 @@ def powell_wetherall(
         lower_bounds: Of the classes, in cm.
         midpoints: The mean length taken for each class.
         cut_off: The least lower bound to use, for all samples or for each.
+        points: Use just so many, from the cut-off up. By default all are used, if there are three or more.
     """
     fish, mean = mean_above(counts, midpoints)
     used = (lower_bounds >= np.asarray(cut_off)[..., None]) & (counts > 0) & (fish > counts)
+    if points is not None:
+        used &= used.cumsum(axis=-1) <= points
+    fewest = FEWEST_CLASSES if points is None else points
     classes = used.sum(axis=-1)
     weight = np.where(used, fish, 0)
-    weight = weight / np.where(classes >= FEWEST_CLASSES, weight.sum(axis=-1), np.nan)[..., None]
+    weight = weight / np.where(classes >= fewest, weight.sum(axis=-1), np.nan)[..., None]
 
     excess = np.where(used, mean - lower_bounds, 0)
     centre = (weight * lower_bounds).sum(axis=-1)

@@ -45,6 +45,11 @@ def test_the_powell_wetherall_line_worked_on_paper():
     assert line.z_over_k == pytest.approx(43 / 9)
     assert line.asymptotic_length == pytest.approx(90)
     assert check_shapes(line) == 5
+    # With 6, 2, 1 and 1 fish the first excess is 12 cm, and the weights are 10, 4 and 2, not 6, 2 and 1.
+    # The points then centre on (15, 11.875), and the slope is -50 / 800.
+    assert powell_wetherall(np.array([50.0, 6, 2, 1, 1]), bounds, bounds + 5, 10).slope == pytest.approx(
+        -1 / 16
+    )
     assert beverton_holt(150, 100, 300) == 3
 
 
@@ -84,6 +89,22 @@ def test_mean_length_follows_the_largest_fish_that_are_still_sampled():
     assert mp.mean_length(obs, gain=0.5)["West"] == pytest.approx(500, rel=0.03)
     assert mp.mean_length(obs, gain=1, fleet="small")["West"] == pytest.approx(2000, rel=0.03)
     assert check_shapes(length_reference(obs, "West", None, None)) == 3
+
+
+def test_fish_under_the_commonest_class_do_not_count():
+    samples = np.array(history(2, 4))
+    samples[:, :3] *= [0.01, 0.1, 0.3]  # The gear misses small fish,
+    samples[5:, :3] *= 3  # until a strong cohort arrives.
+    assert mp.mean_length(observation(LL=samples), gain=1)["West"] == pytest.approx(500, rel=0.03)
+
+
+def test_a_sample_without_the_rarest_fish_is_compared_on_the_classes_that_it_has():
+    def sample(*fish):
+        return np.pad(np.array(fish, dtype=float), (0, len(BOUNDS) - len(fish)))
+
+    # The excess falls from 12 to 9 cm in the reference years, and now from 10 to 7.5. Z/K goes from 7/3 to 3.
+    samples = [sample(10, 7, 2, 1)] * 5 + [sample(6, 3, 1)] * 3
+    assert mp.mean_length(observation(LL=samples), gain=1)["West"] == pytest.approx(1000 * 7 / 9)
 
 
 def test_a_large_sample_counts_for_no_more_than_any_other_year():
