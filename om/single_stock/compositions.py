@@ -70,7 +70,7 @@ def composition_samples(fish: np.ndarray, ranges: list[tuple[int, int]], least: 
 def pooled_proportions(samples: Compositions, caught: Array) -> Array:
     """Predicted numbers `caught` (sample, class), as proportions that are pooled as the samples were."""
 
-    def pool(numbers: Array, group: Array) -> Array:
+    def pool(numbers: Array, group: AnyArray) -> Array:
         return jax.ops.segment_sum(numbers, group, num_segments=len(group))
 
     pooled = jax.vmap(pool)(caught, samples.group)
@@ -102,4 +102,4 @@ def adjusted_lognormal(samples: Compositions, predicted: Array, fleets: int) -> 
     fleet_variance = squares / jnp.maximum(cells, 1) + LEAST_SD**2
     variance = fleet_variance[samples.fleet, None]
     misfit = seen * (jnp.log(variance / observed) / 2 + normal(residual, variance))
-    return misfit.sum(), residual / jnp.sqrt(variance)
+    return misfit.sum(), jnp.divide(residual, jnp.sqrt(variance))

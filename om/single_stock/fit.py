@@ -104,7 +104,9 @@ def _described(
     # Intervals are symmetric in the log. The last of these factors is for the recent mean.
     margin = np.exp(Z_95 * optimum.derived_sd)
     index_residual = np.where(problem.indices.present, problem.indices.log_value - run.log_index, np.nan)
-    index_sd, sd_notices = residual_sd(index_residual, run.index_variance, schema.labels(tables, "series"))
+    index_sd, sd_notices = residual_sd(
+        index_residual, np.asarray(run.index_variance), schema.labels(tables, "series")
+    )
     curve_ssb = np.linspace(0, 1.05 * max(ksp, history.ssb.max()), CURVE_POINTS)
     curve = history.unfished_recruitment * relative_recruitment(parameters, problem, curve_ssb / ksp)
     components = _reported_components(run)

@@ -106,7 +106,7 @@ def make_gears(
     notices = []
     ranges = fitted_ranges(settings, fleets, classes)
     for position, (name, fleet) in enumerate(zip(fleets, fleet_settings(settings, fleets), strict=True)):
-        sampled = fish[:, position].any(axis=-1)
+        sampled = np.asarray(fish[:, position].any(axis=-1))
         if not sampled.any():
             block_of[:, position] = len(blocks)
             blocks.append(_assumed_block(settings, name, fleet, position, classes))
@@ -213,7 +213,7 @@ def _double_logistic_priors(caught: np.ndarray, classes: SizeClasses) -> list[No
     ]
 
 
-def block_selectivity(parameters: Array, gears: Gears, middle: AnyArray, free: bool) -> Array:
+def block_selectivity(parameters: AnyArray, gears: Gears, middle: AnyArray, free: bool) -> Array:
     """Each block's shape s, over a smooth maximum: s / (sum of s^16)^(1/16), whose peak is near 1.
 
     Args:

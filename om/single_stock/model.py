@@ -139,11 +139,11 @@ def run_history(parameters: AssessmentParameters, problem: AssessmentProblem) ->
     """
     # The sum is 0 in a model without this parameter.
     old_age_change = jnp.exp(parameters.log_old_age_slope).sum() * problem.years_of_change
+    mortality = jnp.asarray(problem.natural_mortality)
     if problem.form.domed:
-        mortality = jnp.asarray(problem.natural_mortality)
         selectivity = _selectivity(parameters, problem, old_age_change)
     else:
-        mortality = problem.natural_mortality + old_age_change
+        mortality = mortality + old_age_change
         selectivity = _selectivity(parameters, problem, jnp.zeros_like(old_age_change))
 
     ssb_per_fish = problem.maturity * problem.weight_key.sum(axis=1) * jnp.exp(-mortality / 2)
@@ -156,10 +156,11 @@ def run_history(parameters: AssessmentParameters, problem: AssessmentProblem) ->
 
     fished_year = pope_year if problem.form.pope else baranov_year
 
-    def step(numbers: Array, inputs: tuple[Array, Array, Array, Array]) -> tuple[Array, AssessmentYear]:
-        at_age, landed, catch, next_recruits = inputs
+    def step(numbers: Array, inputs: tuple[AnyArray, ...]) -> tuple[Array, AssessmentYear]:
+        at_age, landed, catch, next_recruits = map(jnp.asarray, inputs)
         year = fished_year(numbers, mortality, at_age, landed, catch)
-        return age_and_recruit(survive(numbers, mortality, year.fishing_mortality), next_recruits), year
+        survivors = survive(numbers, mortality, jnp.asarray(year.fishing_mortality))
+        return age_and_recruit(survivors, next_recruits), year
 
     block = problem.gears.block
     next_recruits = jnp.append(jnp.exp(parameters.log_recruitment), 0.0)  # None follow the last year.

@@ -97,7 +97,8 @@ def test_without_a_matching_level_the_trial_is_fitted_again_with_that_curve(smal
     study = study_of(OWN_LEVELS.replace("regime_change_sd = 0.4", "steepness = 0.5"))
     [trial] = specified(small_data, study, "shifting")
     stocks = trial.matching[WEST_AFTER_SHIFT].fit.stocks
-    assert stocks["West"] == StockHypothesis(regime_starts=(1985,))
+    west = StockHypothesis(natural_mortality=(0.14,), maturity=(0, 0, 0, 1), regime_starts=(1985,))
+    assert dict(stocks["West"]) == dict(west)
     assert stocks["East"] == trial.fit.stocks["East"]
     assert any("comes from a second fit" in notice for notice in trial.notices)
 
