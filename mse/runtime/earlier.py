@@ -6,6 +6,7 @@ set in `earlier`: the whole folder as it was. So the code that writes the files 
 
 import filecmp
 import json
+import re
 import shutil
 import time
 import zipfile
@@ -20,7 +21,7 @@ from mse.runtime.folder import WriteError, duplicate, replacing
 EARLIER = "earlier"
 BEFORE = ".before"  # the duplicate, while the command runs
 RECORD = "replaced.json"
-SET_NAMES = "????-??-??_??-??-??*"  # A set that the user has renamed is never deleted.
+SET_NAME = re.compile(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d(_\d+)?")  # A set that is renamed is never deleted.
 MOST_SETS = 5
 MOST_BYTES = 2 * 10**9
 
@@ -158,7 +159,9 @@ def _delete_surplus(out: Path) -> None:
 def _records(out: Path) -> dict[Path, _Record]:
     """By set, the latest first. A folder without a readable record is not ours to delete."""
     records = {}
-    for folder in (out / EARLIER).glob(SET_NAMES):
+    for folder in (out / EARLIER).glob("*"):
+        if not SET_NAME.fullmatch(folder.name):
+            continue
         with suppress(OSError, ValueError, TypeError):
             records[folder] = _Record(**json.loads((folder / RECORD).read_text(encoding="utf-8")))
     return dict(sorted(records.items(), key=lambda item: item[1].order, reverse=True))

@@ -60,12 +60,16 @@ def claimed(out: Path) -> Iterator[None]:
 
 
 def duplicate(source: Path, target: Path) -> None:
-    """Copy a file. NetCDF is large and never edited in place, so it is linked if the disk allows."""
-    if source.suffix == ".nc":
-        with suppress(OSError):
-            os.link(source, target)
-            return
-    shutil.copyfile(source, target)
+    """Copy a file, or link to it. Where the disk is full or has no links, it is done the other way.
+
+    NetCDF is linked, as it is large. A table or a study is copied, as the user may edit it in place.
+    """
+    preferred, fallback = (os.link, shutil.copyfile) if source.suffix == ".nc" else (shutil.copyfile, os.link)
+    try:
+        preferred(source, target)
+    except OSError:
+        target.unlink(missing_ok=True)
+        fallback(source, target)
 
 
 @contextmanager

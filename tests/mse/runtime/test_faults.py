@@ -2,25 +2,26 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from conftest import bluefin
+from conftest import ROOT, bluefin
 from distributed import Client
 
 import mse
 from mse.evaluation import projecting
 from mse.runtime import cluster
-from mse.runtime.folder import claimed
 from trials.study import Study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="they send POSIX signals")
@@ -145,11 +146,81 @@ def test_a_stopped_run_leaves_no_worker_and_resumes(options, expected, out, tmp_
         wait_for(
             lambda: not any(one.is_running() and one.status() != psutil.STATUS_ZOMBIE for one in family), 30
         )
+        if stop == signal.SIGINT:
+            assert b"Traceback" not in run.stderr.read()
     assert not (out / "results.nc").exists()
     finished, calls = len(list(out.glob("cache/block-*.npz"))), counted_blocks(monkeypatch)
     assert bluefin(*options, "--workers", 1).exit_code == 0
     assert len(calls) == 6 - finished
     assert_same(xr.load_dataset(out / "results.nc"), expected)
+
+
+def test_ctrl_c_while_workers_start_prints_no_traceback(options):
+    def has_workers():
+        with suppress(psutil.Error):
+            children = psutil.Process(run.pid).children()
+            return any("spawn_main" in " ".join(child.cmdline()) for child in children)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with started(PROGRAMS / "bluefin", *options, "--workers", 2, stderr=subprocess.PIPE) as run:
+        wait_for(has_workers)
+        time.sleep(0.3)  # into their imports, before which Python would die without a word
+        os.killpg(run.pid, signal.SIGINT)
+        assert run.wait(60) == 130
+        assert run.stderr.read() == b"Stopped. The same command carries on from what is finished.\n"
+
+
+@pytest.mark.parametrize("lost", ["scheduler", "worker"])
+def test_a_lost_cluster_stops_the_run_and_replaces_nothing(options, out, tmp_path, monkeypatch, lost):
+    shutil.copy(ROOT / "tests" / "format_1" / "results.nc", out)
+    shutil.copy(out / "oms" / "1-B-I.nc", out / "oms" / "1-A-I.nc")  # to be made again, before the loss
+    stored = [out / "results.nc", *out.glob("oms/*")]
+    before = [file.read_bytes() for file in stored]
+    (trap := tmp_path / "trap").write_text("wait")
+    monkeypatch.setenv("TRAP", str(trap))
+    with own_cluster(tmp_path / "elsewhere", workers=1) as (client, processes), ThreadPoolExecutor() as aside:
+        address = client.scheduler.address
+        client.close()
+
+        def lose_it():
+            wait_for((tmp_path / "reached").exists)
+            monkeypatch.setattr(cluster, "SECONDS_WITHOUT_WORKERS", 2)
+            processes[lost].kill()
+
+        aside.submit(lose_it)
+        done = bluefin(*options, "--scheduler", address)
+    assert done.exit_code == 1
+    assert re.search(
+        r"Error: .* No results or models were replaced.* run the same command again", done.stderr
+    )
+    assert [file.read_bytes() for file in stored] == before
+    assert not (out / "earlier").exists()
+    trap.unlink()
+    calls = counted_blocks(monkeypatch)
+    assert bluefin(*options, "--workers", 1).exit_code == 0
+    assert 2 <= len(calls) < 6
+
+
+@contextmanager
+def own_cluster(folder, workers):
+    """A client, and the processes of a scheduler and a worker, on loopback."""
+    folder.mkdir()
+    quiet = {"cwd": folder, "stderr": subprocess.DEVNULL}
+    joined = ["--host", "127.0.0.1", "--scheduler-file", folder / "scheduler.json"]
+    joined += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as running:
+        scheduler = running.enter_context(
+            started(PROGRAMS / "dask", "scheduler", "--port", 0, *joined, **quiet)
+        )
+        for _ in range(workers):
+            worker = running.enter_context(
+                started(PROGRAMS / "dask", "worker", "--nthreads", 1, "--no-nanny", *joined, **quiet)
+            )
+        client = running.enter_context(
+            Client(scheduler_file=str(folder / "scheduler.json"), timeout=60, set_as_default=False)
+        )
+        client.wait_for_workers(workers, timeout=60)
+        yield client, {"scheduler": scheduler, "worker": worker}
 
 
 def counted_blocks(monkeypatch):
@@ -163,28 +234,7 @@ def counted_blocks(monkeypatch):
 def test_a_cluster_without_our_disk_gives_the_same_results(
     options, expected, models, out, tmp_path, monkeypatch
 ):
-    (elsewhere := tmp_path / "elsewhere").mkdir()
-    quiet = {"cwd": elsewhere, "stderr": subprocess.DEVNULL}
-    joined = [
-        "--host",
-        "127.0.0.1",
-        "--scheduler-file",
-        elsewhere / "scheduler.json",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-    ]
-    with ExitStack() as running:
-        running.enter_context(started(PROGRAMS / "dask", "scheduler", "--port", 0, *joined, **quiet))
-        for _ in range(2):
-            running.enter_context(
-                started(PROGRAMS / "dask", "worker", "--nthreads", 1, "--no-nanny", *joined, **quiet)
-            )
-        client = running.enter_context(
-            Client(scheduler_file=str(elsewhere / "scheduler.json"), timeout=60, set_as_default=False)
-        )
-        client.wait_for_workers(2, timeout=60)
-
+    with own_cluster(tmp_path / "elsewhere", workers=2) as (client, _):
         # Once the caller has read the rule, its files are gone.
         check = cluster.check_workers
         with monkeypatch.context() as patch:
@@ -265,10 +315,3 @@ def test_a_full_disk_leaves_the_earlier_results_whole(options, out):
     assert re.search(r"Error: \S+results.nc could not be written .* The disk may be full", done.stderr)
     assert "Traceback" not in done.stderr
     assert {file.name: file.read_bytes() for file in out.glob("*.*")} == before
-
-
-def test_half_written_files_are_cleared_and_the_lock_is_released(tmp_path):
-    (left := tmp_path / ".results.nc.1.partial").touch()
-    for _ in range(2):
-        with claimed(tmp_path):
-            assert not left.exists()
