@@ -34,7 +34,7 @@ from mse.runtime.cluster import ClusterError as ClusterError
 from mse.runtime.workers import Workers
 from om.single_stock.settings import edition
 from trials.specification import specify_trials
-from trials.study import Study, read_study, validated
+from trials.study import Study, make_study, read_study
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -99,9 +99,9 @@ def load_study(source: str | Path | dict[str, Any] | None = None, *, data: str |
         InputError: The file cannot be read, or a setting is unknown or has a value that it cannot take.
     """
     if isinstance(source, dict):
-        return validated(Study, source, "The study's ")
+        return make_study(source)
     if source is not None:
-        return read_study(Path(source))
+        return read_study(source)
     return default_study() if data is None else study_beside(Path(data))
 
 
@@ -318,8 +318,9 @@ def assess(
     Args:
         tables: From `load_single_stock`.
         study: Its table `assessment` changes the model's assumptions.
-        model: `"catch-at-length"`, `"specification"`, `"age-rising-mortality"`, `"age-domed"` or
-            `"length-smoothed"`. By default the study's, and else the first.
+        model: `"catch-at-length"`, `"specification"`, `"specification-reweighted"`,
+            `"age-rising-mortality"`, `"age-domed"` or `"length-smoothed"`. By default the study's, and else
+            the first.
         curve: `"beverton-holt"` or `"ricker"`. By default the study's, and else the first.
 
     Returns:

@@ -18,7 +18,7 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 
 RULES = (
-    "zero, constant, target-slope, index-ratio, mean-length, surplus-production, perfect-umsy, "
+    "br, zero, constant, target-slope, index-ratio, mean-length, surplus-production, perfect-umsy, "
     "a label of the study, or file.py:function"
 )
 PATH = click.Path(path_type=Path)
@@ -40,7 +40,11 @@ study_option = click.option(
     "--study",
     "study_file",
     type=PATH,
-    help="A TOML file of settings.  [default: study.toml beside the data, else the baseline]",
+    metavar="FILE|NAME",
+    help=(
+        "A TOML file of settings, or iccat-2026, the shipped study for ICCAT's data.  "
+        "[default: study.toml beside the data, else the baseline]"
+    ),
 )
 trials_option = click.option(
     "--trials",
@@ -122,7 +126,7 @@ def main() -> None:
     metavar="A,B",
     multiple=True,
     callback=_names,
-    help=f"{RULES}.  [default: constant,target-slope,index-ratio]",
+    help=f"{RULES}.  [default: the study's, else constant,target-slope,index-ratio]",
 )
 @replicates_option
 @seed_option
@@ -159,6 +163,17 @@ def check(**options: Any) -> None:
 def example(folder: Path) -> None:
     """Write the built-in data and study.toml as a template."""
     _do("templates", "example", folder=folder)
+
+
+@main.command()
+@click.argument("name")
+@click.argument("file", type=PATH, required=False)
+def study(name: str, file: Path | None) -> None:
+    """Write a shipped study, such as iccat-2026, as a file to edit.
+
+    It keeps its comments. FILE is NAME.toml by default, and is never overwritten.
+    """
+    _do("templates", "study", name=name, file=file)
 
 
 @main.command()
@@ -209,8 +224,8 @@ def tune(**options: Any) -> None:
     "--first-year",
     type=int,
     help=(
-        "The year of the rule's first decision, which fixes its reference years.  [default: as in the "
-        "earlier results, else --year]"
+        "The year of the rule's first decision, which fixes its reference years.  [default: as in a "
+        "tuned study or the earlier results, else --year; br needs none]"
     ),
 )
 @data_option
@@ -252,8 +267,8 @@ def diagnose(**options: Any) -> None:
     "--model",
     metavar="NAME",
     help=(
-        "catch-at-length, specification, age-rising-mortality, age-domed or length-smoothed.  [default: "
-        "catch-at-length]"
+        "catch-at-length, specification, specification-reweighted, age-rising-mortality, age-domed or "
+        "length-smoothed.  [default: catch-at-length]"
     ),
 )
 @click.option("--curve", metavar="NAME", help="beverton-holt or ricker.  [default: beverton-holt]")

@@ -53,8 +53,9 @@ def block_key(prepared: PreparedTrial, procedure: Procedure | None, replicates: 
     irrelevant: Any = None
     rule: object = None
     if procedure is None:
-        # Without catch, neither the limits nor the error on the data matter. Agreed TACs are still taken.
-        limits = set(type(prepared.assumed.management).model_fields) - {"regions", "agreed_tac"}
+        # Without catch, neither the limits nor the error on the data matter. The years before the first
+        # decision do, and these follow from the lag and the agreed TACs.
+        limits = set(type(prepared.assumed.management).model_fields) - {"regions", "agreed_tac", "data_lag"}
         irrelevant = {"management": limits, "observation": True}
     elif procedure.built_in:
         rule = procedure.describe()

@@ -37,6 +37,19 @@ def projection_failure(label: str, trial: str, error: BaseException) -> str:
     return f"{label} failed on {trial}: {cause}."
 
 
+def missed_rate_notices(label: str, share_of_years: Mapping[str, float]) -> list[str]:
+    """From the share of years, by trial, in which a rule of perfect information missed its harvest rates."""
+    missed = {trial: share for trial, share in share_of_years.items() if share > 0}
+    if not missed:
+        return []
+    worst = max(missed, key=missed.__getitem__)
+    return [
+        f"Under {label}, no TACs could give every stock its harvest rate in some years of "
+        f"{_listed(list(missed))} (at most {100 * missed[worst]:.3g}% of years, in {worst}). The TACs are "
+        "then the nearest that can be set."
+    ]
+
+
 def failures(dataset: xr.Dataset) -> list[str]:
     """Each different message in the variable `failure`."""
     return [str(message) for message in dict.fromkeys(dataset["failure"].values.ravel()) if message]

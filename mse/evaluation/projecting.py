@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from mse.evaluation.blocks import REPLICATES_PER_BLOCK, BlockStore, ReplicateBlock, block_key, blocks_of
-from mse.evaluation.messages import projection_failure
+from mse.evaluation.messages import missed_rate_notices, projection_failure
 from mse.evaluation.preparation import PreparedTrial
 from mse.evaluation.procedures import Procedure
 from mse.evaluation.results import frame, trajectory_variables, widened
 from mse.loop.closed_loop import Trajectories, run_loop
+from mse.loop.perfect import missed_share
 from mse.loop.simulation import Simulation
 from mse.runtime import storage
 from mse.runtime.workers import Task, Workers
@@ -65,6 +66,7 @@ class Evaluation:
         self.notices: list[str] = []
         self._errors = self._project_missing_blocks(workers)
         self._note_failures()
+        self._note_missed_harvest_rates()
 
     def add_notices(self, notices: Iterable[str]) -> None:
         self.notices = list(dict.fromkeys([*self.notices, *notices]))
@@ -153,6 +155,22 @@ class Evaluation:
             for column in columns:
                 failure[trial, column] = f"{failure[trial, column]} {message}".strip()
         self.frame["failure"] = self.frame["failure"].astype(str)
+
+    def _note_missed_harvest_rates(self) -> None:
+        """Under perfect-umsy, say how often no TACs could give every stock its rate."""
+        for position, procedure in enumerate(self._procedures):
+            if procedure.rule != "perfect-umsy":
+                continue
+            shares: dict[str, list[float]] = {}  # by trial, for each replicate
+            for block, key in self._keys.items():
+                prepared = self._trials[block.trial]
+                trajectories = self._store.get(key) if block.procedure == position else None
+                if trajectories is not None and prepared.simulation is not None:
+                    rules = procedure.load(prepared.scenario.regions)
+                    share = missed_share(rules, trajectories.u_over_u_msy, prepared.simulation)
+                    shares.setdefault(prepared.trial.name, []).extend([share] * len(block.replicates))
+            by_trial = {trial: float(np.mean(of_trial)) for trial, of_trial in shares.items()}
+            self.add_notices(missed_rate_notices(procedure.label, by_trial))
 
     def _finished_values(self) -> Iterator[tuple[str, tuple[Any, ...], np.ndarray]]:
         """For each block and variable: the variable's name, the block's place in it, and the values."""

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from data import schema
 from data.read import EXAMPLE, read_observations
-from trials.study import Study, read_study
+from trials.study import Study, read_study, shipped_studies
 
 
 class DefaultStudy(Study):
@@ -23,6 +24,28 @@ def study_beside(data: Path) -> Study:
 
 def default_study() -> DefaultStudy:
     return DefaultStudy.model_validate(study_beside(EXAMPLE).model_dump(exclude_unset=True))
+
+
+def is_baseline(study: Study) -> bool:
+    """Whether it structures and weighs the data as the baseline does, whatever it says of the future."""
+    baseline = Study()
+    return all(
+        getattr(study, table).model_dump() == getattr(baseline, table).model_dump()
+        for table in ["structure", "conditioning"]
+    )
+
+
+def studies_made_for(observations: xr.Dataset) -> list[str]:
+    """The shipped studies for these data. Real data are known by having all the series that its rules use."""
+    if observations.attrs["simulated"] or observations.attrs.get("single_stock"):
+        return []
+    present = set(schema.labels(observations, "series"))
+    names = []
+    for name, path in shipped_studies().items():
+        used = {series for of_region in read_study(path).management.series.values() for series in of_region}
+        if used and used <= present:
+            names.append(name)
+    return names
 
 
 def suited_to_data(study: Study, data: xr.Dataset) -> tuple[Study, list[str]]:

@@ -16,7 +16,7 @@ from mse.evaluation.blocks import BlockStore
 from mse.evaluation.conditioning import condition_trials, model_path
 from mse.evaluation.messages import failures, fit_failure
 from mse.evaluation.outputs import DIAGNOSTICS, FROM_RESULTS, RESULTS, output_folder
-from mse.evaluation.preparation import prepare_trials
+from mse.evaluation.preparation import prepare_trials, projection_notices
 from mse.evaluation.procedures import Procedure, resolve_procedures
 from mse.evaluation.projecting import Evaluation
 from mse.evaluation.summary import as_csv, as_table, summarise
@@ -110,6 +110,7 @@ def _evaluate(
     models = condition_trials(inputs.observations, inputs.specifications, out, pool)
     show_fits(models, inputs.notices)
     prepared_trials = prepare_trials(models, inputs.study, procedures)
+    show_warnings(projection_notices(prepared_trials))
     evaluation = Evaluation(prepared_trials, inputs.study, procedures, pool, BlockStore(out))
     evaluation.add_notices(inputs.study_notices)
     evaluation.frame.attrs["data_name"] = data_name

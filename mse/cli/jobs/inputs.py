@@ -15,13 +15,14 @@ from mse.cli.terminal.console import say, show_notices
 from mse.evaluation.messages import merged_notices
 from mse.evaluation.outputs import output_folder
 from mse.evaluation.procedures import Procedure, check_procedures
-from mse.evaluation.study_choice import study_beside, suited_to_data
+from mse.evaluation.study_choice import is_baseline, studies_made_for, study_beside, suited_to_data
 from mse.interface import WORKER_MODULE, load_study
 from mse.loop.simulation import check_draws
 from mse.runtime.cluster import available_cores
 from mse.runtime.workers import Workers
 from om.single_stock.settings import edition
 from trials.east_only import is_east_only
+from trials.scenario import check_same_years
 from trials.specification import TrialSpecification, in_trial, specify_trials
 from trials.study import Study
 
@@ -57,6 +58,7 @@ class Inputs:
 
     def check(self, procedures: list[Procedure]) -> None:
         """Raises `InputError` unless every trial can be projected under the procedures."""
+        check_same_years({one.trial.name: one.scenario for one in self.specifications})
         for specification in self.specifications:
             with in_trial(specification.trial.name):
                 check_procedures(procedures, specification.scenario)
@@ -65,6 +67,8 @@ class Inputs:
 
     def show_notices(self) -> None:
         show_notices(self.observations, self.notices)
+        for name in studies_made_for(self.observations) if is_baseline(self.study) else []:
+            say(f"This is the baseline. For these data, use the study that is made for them: --study {name}")
 
 
 def read_inputs(data: Path | None, study: Study) -> Inputs:

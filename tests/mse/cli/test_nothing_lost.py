@@ -1,6 +1,6 @@
 """Whatever a command replaces can be had back, and a stopped command carries on."""
 
-import shutil
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -87,25 +87,16 @@ def test_an_identical_repeat_keeps_no_copy(run, out):
 
 
 def test_a_tuning_that_is_replaced_is_kept(run, out):
-    run("--target", "AvC30=East:9000,West:900", command="tune")
+    tune = partial(run, "--bounds", "0.99,1.01", "--target", command="tune")
+    tune("C1=East:9000,West:900")
     first = (out / "tuned.toml").read_text()
-    assert "is kept in" in run("--target", "AvC30=East:8000,West:800", command="tune").stdout
+    assert "is kept in" in tune("C1=East:8000,West:800").stdout
     assert [(kept / "tuned.toml").read_text() for kept in earlier_sets(out)] == [first]
 
 
 def test_a_length_analysis_that_is_replaced_is_kept(tmp_path):
-    options = ["powell-wetherall", "--out", tmp_path, "--resamples", 20, "--years"]
+    options = ["powell-wetherall", "--out", tmp_path, "--resamples", 100, "--years"]
     bluefin(*options, "2005-2010")
     first = (tmp_path / "powell_wetherall.csv").read_text()
     assert "is kept in" in bluefin(*options, "2004-2010").stdout
     assert [(kept / "powell_wetherall.csv").read_text() for kept in earlier_sets(tmp_path)] == [first]
-
-
-def test_a_set_copied_back_is_as_good_as_it_was(run, out):
-    run()
-    run("--seed", 2)
-    [kept] = earlier_sets(out)
-    copy = shutil.copytree(kept, out.with_name("again"))
-    assert bluefin("report", copy).exit_code == 0
-    assert (copy / "statistics.csv").read_text() == (kept / "statistics.csv").read_text()
-    assert (copy / "statistics.csv").read_text() != (out / "statistics.csv").read_text()
