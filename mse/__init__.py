@@ -17,6 +17,7 @@ __all__ = [  # noqa: F405
     "advise",
     "assess",
     "condition",
+    "import_models",
     "load_data",
     "load_models",
     "load_results",

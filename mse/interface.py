@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,13 +18,15 @@ from mse.decisions.targets import parse_targets
 from mse.decisions.tuning import missed_targets, tune_procedure
 from mse.evaluation.blocks import BlockStore
 from mse.evaluation.conditioning import condition_trials
+from mse.evaluation.importing import read_models, store_models
 from mse.evaluation.messages import FailureWarning as FailureWarning
 from mse.evaluation.messages import InputWarning as InputWarning
 from mse.evaluation.messages import failures, fit_failure, warn_of, warn_of_inputs
-from mse.evaluation.outputs import MODELS, RESULTS, output_folder
+from mse.evaluation.outputs import RESULTS, output_folder
 from mse.evaluation.preparation import prepare_trials
 from mse.evaluation.procedures import Named, resolve_procedures
 from mse.evaluation.projecting import Evaluation
+from mse.evaluation.stored_models import keep_study, model_files, with_usual_rules
 from mse.evaluation.study_choice import default_study, study_beside, suited_to_data
 from mse.evaluation.summary import summarise as summarise
 from mse.report.performance.figures import plot as plot
@@ -117,10 +118,36 @@ def load_models(out: str | Path) -> dict[str, xr.Dataset]:
     Raises:
         InputError: It holds none, or one is damaged or of a newer format.
     """
-    paths = sorted(Path(out).glob(MODELS))
-    if not paths:
-        raise InputError(f"{out}: holds no operating models. Make them with 'bluefin condition'.")
-    return {model.attrs["trial"]: model for model in map(storage.load, paths)}
+    return {model.attrs["trial"]: model for model in map(storage.load, model_files(Path(out)).values())}
+
+
+def import_models(
+    files: str | Path | Sequence[str | Path], out: str | Path | None = None, indices: str | Path | None = None
+) -> dict[str, xr.Dataset]:
+    """Read ICCAT's own operating models, and prove each by replaying its history.
+
+    Args:
+        files: One or more models of its R package, or folders that hold some.
+        out: A folder to store the models in. What they replace goes to its `earlier`.
+        indices: A CSV file of the real indices. By default they are rebuilt from each model's residuals.
+
+    Returns:
+        The models by trial name, such as `OM_25`, for `project` and `tune`.
+
+    Raises:
+        InputError: A path does not exist, the indices are faulty, or no model could be imported.
+        OSError: A model could not be stored.
+
+    Warns:
+        FailureWarning: A file was refused. The others are returned.
+    """
+    sources = [files] if isinstance(files, str | Path) else files
+    outcome = read_models(list(map(Path, sources)), None if indices is None else Path(indices))
+    if out is not None:
+        with output_folder(Path(out), _announce):
+            store_models(outcome.models, Path(out))
+    warn_of(["\n".join(outcome.refusals)])
+    return outcome.models
 
 
 def load_results(out: str | Path) -> xr.Dataset:
@@ -167,12 +194,14 @@ def condition(
         FailureWarning: A fit failed. Its model is returned with the attributes `converged` and `failure`.
     """
     study, _ = suited_to_data(study, data)  # Its notices are about the future, which plays no part here.
-    study = study.with_options(trials=[trials] if isinstance(trials, str) else trials)
-    specifications = specify_trials(study, data, study.run.trials)
+    chosen = study.with_options(trials=[trials] if isinstance(trials, str) else trials)
+    specifications = specify_trials(chosen, data, chosen.run.trials)
     folder = None if out is None else Path(out)
-    claim = nullcontext() if folder is None else output_folder(folder, partial(print, file=sys.stderr))
+    claim = nullcontext() if folder is None else output_folder(folder, _announce)
     with Workers(workers, out=folder, preload=WORKER_MODULE) as pool, claim:
         models = condition_trials(data, specifications, folder, pool)
+        if folder is not None:
+            keep_study(study, folder)
     warn_of(map(fit_failure, models.values()))
     return models
 
@@ -189,7 +218,7 @@ def project(
     """Test management procedures on operating models, in the closed loop.
 
     Args:
-        models: From `condition` or `load_models`.
+        models: From `condition`, `import_models` or `load_models`.
         study: The study that they were conditioned with. Its settings for the future may differ.
         mp: A built-in name, a label of the study, `"file.py:function"`, or a function; or a list of those; or
             a dict of them by label. By default the study's `run.mp`.
@@ -236,7 +265,7 @@ def tune(
     """Find the value of a procedure's parameter in each region at which it meets a target.
 
     Args:
-        models: From `condition` or `load_models`. All must be of trials with a weight.
+        models: From `condition`, `import_models` or `load_models`. Each must have a weight.
         study: The study that they were conditioned with.
         mp: A built-in name, a label of the study, `"file.py:function"`, or a function.
         target: Such as `"PGK=0.6"`, `"LD.p15=0.4"` or `"Br30=East:1.2,West:1.3"`. Several give a frontier.
@@ -265,7 +294,7 @@ def tune(
     targets = parse_targets([target] if isinstance(target, str) else target)
     with Workers(workers, progress=False, preload=WORKER_MODULE) as pool:
         tuned = tune_procedure(models, study, procedure, targets, parameter, bounds, pool)
-    warn_of_inputs([*notices, *tuned.attrs.get("rule_notices", "").splitlines()])
+    warn_of_inputs([*notices, *tuned.attrs["rule_notices"].splitlines()])
     warn_of(missed_targets(tuned))
     return tuned
 
@@ -306,7 +335,7 @@ def advise(
     study, _ = suited_to_data(study, data)  # Its notices are about projections, and here `tac` is given.
     [procedure] = resolve_procedures([mp], study)
     given = advice.advise(data, study, procedure, year, tac, first_year, results)
-    warn_of_inputs(given.attrs.get("rule_notices", "").splitlines())
+    warn_of_inputs(given.attrs["rule_notices"].splitlines())
     return given
 
 
@@ -337,6 +366,10 @@ def assess(
     return fit
 
 
+def _announce(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
 def _probable_mistakes(data: xr.Dataset) -> Iterable[str]:
     return filter(needs_attention, data.attrs["notices"].splitlines())
 
@@ -344,4 +377,5 @@ def _probable_mistakes(data: xr.Dataset) -> Iterable[str]:
 def _suited_to_models(study: Study, models: Mapping[str, xr.Dataset]) -> tuple[Study, list[str]]:
     if not models:
         raise InputError("Give one or more operating models, all fitted to the same data.")
-    return suited_to_data(study, next(iter(models.values())))
+    model = next(iter(models.values()))
+    return suited_to_data(with_usual_rules(study, model), model)

@@ -36,6 +36,12 @@ data_option = click.option(
     type=PATH,
     help="A workbook, or a folder of CSV files with or without a workbook.  [default: the built-in example]",
 )
+models_option = click.option(
+    "--models",
+    metavar="DIR",
+    type=PATH,
+    help="Project the models in DIR/oms, imported or fitted, in place of fitting any to --data.",
+)
 study_option = click.option(
     "--study",
     "study_file",
@@ -119,6 +125,7 @@ def main() -> None:
 
 @main.command()
 @data_option
+@models_option
 @study_option
 @trials_option
 @click.option(
@@ -156,6 +163,22 @@ def condition(**options: Any) -> None:
 def check(**options: Any) -> None:
     """Read the data and print what was understood."""
     _do("evaluation", "check", **options)
+
+
+@main.command("import")
+@click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
+@click.option(
+    "--indices",
+    type=PATH,
+    help="A CSV file of the real indices.  [default: rebuilt from each model's residuals]",
+)
+@out_option
+def import_models(**options: Any) -> None:
+    """Import ICCAT's own operating models, to use with --models.
+
+    Each FILE is a model of its R package, or a folder that holds some.
+    """
+    _do("importing", "import_models", **options)
 
 
 @main.command()
@@ -204,6 +227,7 @@ def report(out: Path) -> None:
 )
 @click.option("--lift-caps", is_flag=True, help="Tune, and write the study, without caps on the TACs.")
 @data_option
+@models_option
 @study_option
 @trials_option
 @replicates_option

@@ -34,6 +34,7 @@ from mse.evaluation.summary import POOLED, SUMMARIES, summarise_views
 from mse.runtime.sources import PACKAGES, inputs_hash
 from mse.runtime.workers import Workers
 from trials.catalogue import Trial
+from trials.imported import is_imported
 from trials.scenario import Scenario
 from trials.settings import ALL, Assumptions, ManagementSettings
 from trials.study import Study
@@ -129,7 +130,8 @@ def tune_procedure(
     procedure = to_be_tuned(procedure)
     trials = prepare_trials(models, study, [procedure])
     with_scenarios = [(one.trial, one.scenario) for one in trials]
-    parameters, aims = check_tuning(with_scenarios, procedure, targets, parameter, bounds)
+    has_iccat_br = is_imported(trials[0].model)
+    parameters, aims = check_tuning(with_scenarios, procedure, targets, parameter, bounds, has_iccat_br)
     if failed := [fit_failure(model) for model in models.values() if not model.attrs["converged"]]:
         raise ProcedureError(f"{failed[0]} No rule is tuned on it: mend the fit, or leave the trial out")
 

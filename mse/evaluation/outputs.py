@@ -13,6 +13,7 @@ from mse.runtime.finished import FinishedWork
 from mse.runtime.folder import claimed
 
 MODELS = "oms/[!.]*.nc"
+STUDY_OF_MODELS = "oms_study.toml"
 RESULTS = "results.nc"
 FROM_RESULTS = ["statistics.nc", "statistics.csv", "statistics.xlsx", "report.html"]
 TUNING = ["tuned.toml", "tuning.nc", "frontier.html"]
@@ -31,7 +32,7 @@ def output_folder(out: Path, announce: Callable[[str], None]) -> Iterator[None]:
     """
     outputs = Outputs(
         final=[RESULTS, *FROM_RESULTS, *TUNING, *DIAGNOSTICS, *ASSESSMENT, *LENGTH_ANALYSIS],
-        intermediate=[MODELS],
+        intermediate=[MODELS, STUDY_OF_MODELS],
         judge=_soundness,
     )
     with claimed(out), keeping_earlier(out, outputs, announce):

@@ -19,7 +19,6 @@ from mse.runtime import storage
 from mse.runtime.workers import Task, Workers
 from trials.study import Study
 
-Store = BlockStore
 # The variables of the results whose field in `Trajectories` has another name.
 FIELD_OF_VARIABLE = {"index": "indices", "ssb_no_catch": "ssb"}
 
@@ -64,6 +63,7 @@ class Evaluation:
         }
         self.frame = frame(prepared_trials, study, procedures)
         self.notices: list[str] = []
+        self.add_notices(notice for procedure in procedures for notice in procedure.notices)
         self._errors = self._project_missing_blocks(workers)
         self._note_failures()
         self._note_missed_harvest_rates()
@@ -132,14 +132,16 @@ class Evaluation:
             simulations[name] = simulation.for_replicates(block.replicates)
             arguments = (self._procedure(block), block.replicates, self._seed)
             tasks[block] = Task(_project, arguments, after=(name,))
-        errors = {}
+        errors, notices = {}, {}
         for block, outcome in workers.run("Projecting  ", tasks, simulations):
             if isinstance(outcome, BaseException):
                 errors[block] = outcome
             else:
-                self._store.put(self._keys[block], outcome)
+                trajectories, notices[block] = outcome
+                self._store.put(self._keys[block], trajectories)
         first_errors: dict[tuple[int, int | None], BaseException] = {}
-        for block in tasks:  # in the order listed, so that the message does not depend on the workers
+        for block in tasks:  # in the order listed, so that the messages do not depend on the workers
+            self.add_notices(notices.get(block, []))
             if block in errors:
                 first_errors.setdefault((block.trial, block.procedure), errors[block])
         return first_errors
@@ -212,7 +214,8 @@ def _values_of(trajectories: Trajectories, variable: str) -> np.ndarray | None:
 
 def _project(
     procedure: Procedure | None, replicates: range, seed: int, simulation: Simulation
-) -> Trajectories:
+) -> tuple[Trajectories, list[str]]:
+    """One block, and any warning that the rule kept state where it should not."""
     rules = None if procedure is None else procedure.load(simulation.scenario.regions)
     trajectories = run_loop(simulation, rules, replicates, seed)
     for name, (axes, _) in trajectory_variables().items():
@@ -220,4 +223,4 @@ def _project(
         may_have_gaps = "series" in axes
         if values is not None and not may_have_gaps and not np.isfinite(values).all():
             raise FloatingPointError(f"the projection gave values of {name} that are not finite")
-    return trajectories
+    return trajectories, [] if procedure is None else procedure.state_notices(rules)

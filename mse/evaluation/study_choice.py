@@ -8,6 +8,7 @@ import xarray as xr
 
 from data import schema
 from data.read import EXAMPLE, read_observations
+from trials.imported import is_imported
 from trials.study import Study, read_study, shipped_studies
 
 
@@ -70,7 +71,7 @@ def suited_to_data(study: Study, data: xr.Dataset) -> tuple[Study, list[str]]:
             f"These data are not the example's, so its {' and '.join(borrowed)} are not used. To choose a "
             "study for them, give load_study a name, a file, or data=PATH."
         )
-        return study.model_copy(update={"projection": own}), [notice]
+        return study.model_copy(update={"projection": own}), [] if is_imported(data) else [notice]
     if "interim_tac" not in borrowed:
         return study, []  # The years alone may well be a choice.
     settings = " and ".join(f"projection.{name} = {example[name]}" for name in borrowed)

@@ -100,20 +100,34 @@ def load(path: Path, *, lazily: bool = False) -> xr.Dataset:
         InputError: It is absent, or of a newer format.
         DamagedFile: It cannot be read.
     """
+    with _checked(path) as (store, closing):
+        dataset = xr.open_dataset(store, engine="store", decode_timedelta=False, cache=False)
+        if lazily:
+            closing.pop_all()
+            return dataset
+        # With its encoding, xarray would later cut labels to the length of those in this file.
+        dataset = dataset.load().drop_encoding()
+        dataset.set_close(None)
+        return dataset
+
+
+def header(path: Path) -> tuple[dict[str, Any], frozenset[str]]:
+    """A file's attributes and the names of its variables, far sooner than by `load`. It raises the same."""
+    with _checked(path) as (store, _):
+        return dict(store.get_attrs()), frozenset(store.ds.variables)
+
+
+@contextmanager
+def _checked(path: Path) -> Iterator[tuple[NetCDF4DataStore, ExitStack]]:
+    """The open file if we can read its format, and the stack that will close it."""
     if not path.is_file():
         raise InputError(f"{path}: no such file. Check the path, or make it with 'bluefin run'.")
     with reading(path, (OSError, AttributeError, KeyError, RuntimeError, ValueError)), ExitStack() as closing:
         store = closing.enter_context(NetCDF4DataStore(_opened_to_read(path)))
         stored = int(store.get_attrs()["format_version"])
         if stored <= FORMAT_VERSION:
-            dataset = xr.open_dataset(store, engine="store", decode_timedelta=False, cache=False)
-            if lazily:
-                closing.pop_all()
-                return dataset
-            # With its encoding, xarray would later cut labels to the length of those in this file.
-            dataset = dataset.load().drop_encoding()
-            dataset.set_close(None)
-            return dataset
+            yield store, closing
+            return
     raise InputError(
         f"{path}: has format version {stored}, and this bluefin-mse reads up to {FORMAT_VERSION}. "
         "Upgrade it, or choose another --out."

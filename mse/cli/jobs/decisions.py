@@ -16,12 +16,12 @@ from mse.decisions.exceptional import mismatch
 from mse.decisions.targets import parse_targets
 from mse.decisions.tuned_study import tuned_study
 from mse.decisions.tuning import check_tuning, missed_targets, to_be_tuned, tune_procedure, without_caps
-from mse.evaluation.conditioning import condition_trials
 from mse.evaluation.procedures import resolve_procedures
 from mse.report.parts.page import Page, render
 from mse.report.performance.contrasts import frontier
 from mse.runtime import storage
 from mse.runtime.folder import replacing_all
+from trials.imported import is_imported
 from trials.study import Study
 
 USUAL_OUT = Path("results")
@@ -45,25 +45,25 @@ def tune(
     """Tune a rule, and write tuned.toml, tuning.nc and frontier.html. Returns the exit status."""
     targets = parse_targets(target)
     low_and_high = _bounds(bounds)
-    study = read_study(data, study_file, **options)
-    if lift_caps:
-        study = without_caps(study)
+    change = without_caps if lift_caps else None
+    inputs = read_inputs(data, study_file, change=change, **options)
+    study = inputs.study
+    trials = inputs.trials
     [named] = resolve_procedures(mp, study)
     procedure = to_be_tuned(named)
 
-    inputs = read_inputs(data, study)
     inputs.check([procedure])
-    trials = [(one.trial, one.scenario) for one in inputs.specifications]
-    check_tuning(trials, procedure, targets, parameter, low_and_high)
+    check_tuning(trials, procedure, targets, parameter, low_and_high, is_imported(inputs.observations))
     with working(inputs, out, workers, scheduler) as pool:
-        models = condition_trials(inputs.observations, inputs.specifications, out, pool)
+        models = inputs.operating_models(out, pool)
         pool.progress = False
         say(f"Trying values for {', '.join(trials[0][1].regions)}:", error=True)
         tuned = tune_procedure(models, study, procedure, targets, parameter, low_and_high, pool, show_step)
         show_tuning(tuned)
         _write_tuning(tuned, study, mp, out)
 
-    same_source = "" if data is None else f" --data {data}"
+    sources = {"--data": data, "--models": options["models"]}
+    same_source = "".join(f" {option} {path}" for option, path in sources.items() if path is not None)
     written = f"Run it with: bluefin run{same_source} --study {out / TUNED_STUDY} --out {out}"
     if len(targets) > 1:
         written += f"\nThe frontier is in {out / FRONTIER}."

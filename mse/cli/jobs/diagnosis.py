@@ -8,10 +8,9 @@ from data import schema
 from data.errors import InputError
 from data.read import EXAMPLE, read_observations
 from mse.analyses import diagnostics
-from mse.cli.jobs.inputs import Inputs, read_study, working
+from mse.cli.jobs.inputs import DataInputs, read_study, working
 from mse.cli.terminal.console import finish, say
-from mse.cli.terminal.evaluation import show_fits, show_table
-from mse.evaluation.conditioning import condition_trials
+from mse.cli.terminal.evaluation import show_table
 from mse.evaluation.messages import fit_failure
 from mse.evaluation.outputs import DIAGNOSTICS, RESULTS
 from mse.report.fitting import diagnostics as page
@@ -32,17 +31,18 @@ def diagnose(
     seed: int | None,
     **counts: int,
 ) -> int:
-    study = read_study(data, study_file, seed=seed)
+    stated = read_study(data, study_file)
+    study = stated.with_options(seed=seed)
     observations = read_observations(data or EXAMPLE)
     names = trials or [catalogue_for(study, observations).reference[0].name]
     specifications = specify_trials(study, observations, names)
-    inputs = Inputs(observations=observations, study=study, specifications=specifications)
+    inputs = DataInputs(
+        observations=observations, name="", study=study, stated_study=stated, specifications=specifications
+    )
     effort = diagnostics.DiagnosticSettings(seed=study.run.seed, **counts)
     specification = diagnostics.check_trial(specifications, effort)
     with working(inputs, out, workers, scheduler) as pool:
-        models = condition_trials(observations, specifications, out, pool)
-        show_fits(models, inputs.notices)
-        model = models[specification.trial.name]
+        model = inputs.operating_models(out, pool)[specification.trial.name]
         if failure := fit_failure(model):
             written = "No diagnostics were made, as they start from a converged fit."
             return finish(observations, written, [failure])

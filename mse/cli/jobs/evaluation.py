@@ -1,21 +1,21 @@
 """check, condition, run and report."""
 
-import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from data import schema
-from mse.cli.jobs.inputs import Inputs, read_inputs, read_study, working
+from data.errors import InputError
+from mse.cli.jobs.inputs import Inputs, read_data, read_inputs, working
 from mse.cli.terminal.console import finish, say, show_warnings
 from mse.cli.terminal.data import show_data
-from mse.cli.terminal.evaluation import show_fits, show_statistics
+from mse.cli.terminal.evaluation import show_statistics
 from mse.evaluation.blocks import BlockStore
-from mse.evaluation.conditioning import condition_trials, model_path
 from mse.evaluation.messages import failures, fit_failure
-from mse.evaluation.outputs import DIAGNOSTICS, FROM_RESULTS, RESULTS, output_folder
+from mse.evaluation.outputs import DIAGNOSTICS, FROM_RESULTS, MODELS, RESULTS, STUDY_OF_MODELS, output_folder
 from mse.evaluation.preparation import prepare_trials, projection_notices
 from mse.evaluation.procedures import Procedure, resolve_procedures
 from mse.evaluation.projecting import Evaluation
@@ -33,7 +33,7 @@ from mse.runtime.workers import Workers
 
 
 def check(data: Path | None, study_file: Path | None, **options: Any) -> int:
-    inputs = read_inputs(data, read_study(data, study_file, **options))
+    inputs = read_data(data, study_file, **options)
     labels = list(inputs.study.procedures)
     inputs.check(resolve_procedures(labels, inputs.study) if labels else [])
     first = inputs.specifications[0]
@@ -51,10 +51,9 @@ def condition(
     scheduler: str | None,
     **options: Any,
 ) -> int:
-    inputs = read_inputs(data, read_study(data, study_file, **options))
+    inputs = read_data(data, study_file, **options)
     with working(inputs, out, workers, scheduler) as pool:
-        models = condition_trials(inputs.observations, inputs.specifications, out, pool)
-        show_fits(models, inputs.notices)
+        models = inputs.operating_models(out, pool)
     failed = list(filter(None, map(fit_failure, models.values())))
     return finish(inputs.observations, f"The fits are in {out / 'oms'}.", failed)
 
@@ -67,15 +66,12 @@ def run(
     scheduler: str | None,
     **options: Any,
 ) -> int:
-    study = read_study(data, study_file, **options)
-    procedures = resolve_procedures(study.run.mp, study)
-    inputs = read_inputs(data, study)
+    inputs = read_inputs(data, study_file, **options)
+    procedures = resolve_procedures(inputs.study.run.mp, inputs.study)
     inputs.check(procedures)
-    # Opening them refuses results of a newer format, which this run would replace.
-    if (stored := storage.load_if_present(out / RESULTS, lazily=True)) is not None:
-        stored.close()
+    _refuse_newer_format(out / RESULTS)
     finished_runs = FinishedWork(out, prefix="run")
-    key = _key_of_run(inputs, inputs.name(data))
+    key = _key_of_run(inputs)
     # A user's rule may read files that no hash here would see.
     repeatable = all(procedure.built_in for procedure in procedures)
     with working(inputs, out, workers, scheduler) as pool:
@@ -83,7 +79,7 @@ def run(
             failed = []
             _show_stored_run(inputs, out)
         else:
-            failed = _evaluate(inputs, inputs.name(data), procedures, out, pool)
+            failed = _evaluate(inputs, procedures, out, pool)
             if repeatable and not failed:
                 finished_runs.put(key, _contents_of_run(inputs, out))
                 finished_runs.keep_only({key})
@@ -92,7 +88,7 @@ def run(
 
 def report(out: Path) -> int:
     keep_compiled_code()
-    storage.load(out / RESULTS, lazily=True).close()  # A wrong folder is refused before it is claimed.
+    storage.header(out / RESULTS)  # A wrong folder is refused before it is claimed.
     with output_folder(out, say), storage.load(out / RESULTS, lazily=True) as results:
         models = _models_behind(results, out)
         with replacing_all([out / name for name in FROM_RESULTS]) as paths, storage.reading(out / RESULTS):
@@ -102,18 +98,15 @@ def report(out: Path) -> int:
     return finish(results, f"Open {out / 'report.html'}.", failed)
 
 
-def _evaluate(
-    inputs: Inputs, data_name: str, procedures: Sequence[Procedure], out: Path, pool: Workers
-) -> list[str]:
+def _evaluate(inputs: Inputs, procedures: Sequence[Procedure], out: Path, pool: Workers) -> list[str]:
     """Do the work of `run`, and return its failures."""
     pool.start()
-    models = condition_trials(inputs.observations, inputs.specifications, out, pool)
-    show_fits(models, inputs.notices)
+    models = inputs.operating_models(out, pool)
     prepared_trials = prepare_trials(models, inputs.study, procedures)
     show_warnings(projection_notices(prepared_trials))
     evaluation = Evaluation(prepared_trials, inputs.study, procedures, pool, BlockStore(out))
     evaluation.add_notices(inputs.study_notices)
-    evaluation.frame.attrs["data_name"] = data_name
+    evaluation.frame.attrs["data_name"] = inputs.name
     with replacing_all([out / name for name in [RESULTS, *FROM_RESULTS]]) as [results_path, *paths]:
         evaluation.write(results_path)
         with storage.load(results_path, lazily=True) as results:
@@ -124,21 +117,24 @@ def _evaluate(
     return failures(evaluation.frame)
 
 
-def _key_of_run(inputs: Inputs, data_name: str) -> str:
+def _refuse_newer_format(path: Path) -> None:
+    try:
+        if path.exists():
+            storage.header(path)
+    except storage.DamagedFile:
+        storage.report_damage(path)
+
+
+def _key_of_run(inputs: Inputs) -> str:
     """A hash of all that a run with built-in rules depends on."""
-    given = [inputs.observations, *(specification.observations for specification in inputs.specifications)]
-    distinct = {id(observations): observations for observations in given}.values()
-    data_hashes = list(dict.fromkeys(map(schema.data_hash, distinct)))
-    study = json.loads(inputs.study.model_dump_json(exclude_unset=True))
-    return inputs_hash(PACKAGES, data_hashes, data_name, inputs.notices, study)[:32]
+    study = inputs.study.model_dump_json(exclude_unset=True)
+    return inputs_hash(PACKAGES, inputs.hashes, inputs.name, inputs.notices, study)[:32]
 
 
 def _contents_of_run(inputs: Inputs, out: Path) -> list[str]:
     """The hash of each file in `out` that a run reads or writes."""
-    models = [model_path(out, specification.trial.name) for specification in inputs.specifications]
-    return [
-        content_hash(path) for path in [*models, *(out / n for n in [RESULTS, *FROM_RESULTS, *DIAGNOSTICS])]
-    ]
+    names = [STUDY_OF_MODELS, RESULTS, *FROM_RESULTS, *DIAGNOSTICS]
+    return list(map(content_hash, [*inputs.model_paths(out), *(out / name for name in names)]))
 
 
 def _show_stored_run(inputs: Inputs, out: Path) -> None:
@@ -150,16 +146,22 @@ def _show_stored_run(inputs: Inputs, out: Path) -> None:
 
 
 def _models_behind(results: xr.Dataset, out: Path) -> dict[str, xr.Dataset]:
-    """The models that the results were made from. One that has since been replaced is sought in `earlier`."""
+    """The models that the results were made from, known by their hashes. Replaced ones are in `earlier`."""
+    hashes = zip(schema.labels(results, "trial"), schema.labels(results, "model_hash"), strict=True)
+    # A fit that stopped on an error has no hash, and goes by its name.
+    wanted = {trial: model_hash or trial for trial, model_hash in hashes}
+    paths: dict[str, Path] = {}
+    for folder in [out, *earlier_sets(out)]:
+        if paths.keys() >= set(wanted.values()):
+            break
+        for path in sorted(folder.glob(MODELS)):
+            with suppress(InputError):  # The report says which models it lacks.
+                attributes, _ = storage.header(path)
+                paths.setdefault(attributes["inputs_hash"] or path.stem, path)
     models = {}
-    for trial, wanted in zip(
-        schema.labels(results, "trial"), schema.labels(results, "model_hash"), strict=True
-    ):
-        for folder in [out, *earlier_sets(out)]:
-            model = _for_the_report(model_path(folder, trial))
-            if model is not None and model.attrs["inputs_hash"] == wanted:
-                models[trial] = model
-                break
+    for trial, key in wanted.items():
+        if key in paths and (model := _for_the_report(paths[key])) is not None:
+            models[trial] = model.assign_attrs(trial=trial)
     return models
 
 

@@ -60,3 +60,12 @@ def test_a_probable_mistake_in_the_data_is_a_warning_in_python(folder):
         mse.load_data(folder)
     assert caught[0].filename == __file__
     assert "Warning: Check the data" in bluefin("check", "--data", folder).stdout
+
+
+def test_a_rule_that_keeps_state_is_warned_of_in_print_and_in_the_results(run, out, tmp_path, models):
+    (tmp_path / "rules.py").write_text(KEEPS_STATE)
+    rule = f"{tmp_path}/rules.py:counting"
+    [warning] = [line for line in run("", "--mp", rule).stdout.splitlines() if "obs.memory" in line]
+    assert warning.removeprefix("Warning: ") in mse.load_results(out).notices.splitlines()
+    with pytest.warns(mse.InputWarning, match="obs.memory"):
+        mse.project({"1-A-I": models["1-A-I"]}, mse.load_study({}), mp=rule, replicates=2)
