@@ -28,30 +28,27 @@ class Usage(NamedTuple):
     seconds: float
     projecting: float  # seconds from the first block stored to the last, scaled up to all blocks
     worker: float  # GB at its peak
-    total: float
+    command: float  # GB of the command's own process
+    total: float  # GB of all processes
 
 
 def measure(*arguments: object, out: Path | None = None) -> Usage:
-    command = [
-        str(Path(sys.executable).with_name("bluefin")),
-        *map(str, arguments),
-        *(["--out", str(out)] if out else []),
-    ]
-    start, worker, total = time.time(), 0, 0
-    stored: dict[Path, float] = {}
+    """Run `bluefin` with these arguments, and with `out` as its output folder."""
+    command = [str(Path(sys.executable).with_name("bluefin")), *map(str, arguments)]
+    if out is not None:
+        command += ["--out", str(out)]
+    start = time.time()
+    worker = own = total = 0  # bytes
+    stored: dict[Path, float] = {}  # when each block was
     with TemporaryFile() as log, psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT) as process:
         while process.poll() is None:
-            with suppress(psutil.Error, OSError):
+            with suppress(psutil.Error, OSError):  # A process or a block may go while it is looked at.
                 children = [child.memory_info().rss for child in process.children(recursive=True)]
-                worker, total = (
-                    max([worker, *children]),
-                    max(total, process.memory_info().rss + sum(children)),
-                )
-                stored |= (
-                    {path: path.stat().st_mtime for path in out.glob("cache/block-*") if path not in stored}
-                    if out
-                    else {}
-                )
+                worker = max([worker, *children])
+                own = max(own, process.memory_info().rss)
+                total = max(total, process.memory_info().rss + sum(children))
+                for path in out.glob("cache/block-*") if out else []:
+                    stored.setdefault(path, path.stat().st_mtime)
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.5)
         seconds = time.time() - start
@@ -59,11 +56,14 @@ def measure(*arguments: object, out: Path | None = None) -> Usage:
             log.seek(0)
             raise SystemExit(f"{' '.join(command)} failed:\n{log.read().decode()}")
     times = sorted(moment for moment in stored.values() if moment > start)
-    projecting = (times[-1] - times[0]) * len(times) / (len(times) - 1) if times[1:] else 0.0
-    return Usage(seconds, projecting, worker / 1e9, total / 1e9)
+    projecting = (times[-1] - times[0]) * len(times) / (len(times) - 1) if len(times) > 1 else 0.0
+    return Usage(
+        seconds=seconds, projecting=projecting, worker=worker / 1e9, command=own / 1e9, total=total / 1e9
+    )
 
 
 def command_rows(data: Path, folder: Path) -> Iterator[tuple[str, str, str]]:
+    """What was measured, its figure, and another to set beside it. The commands work in `folder`."""
     out = folder / "out"
 
     def run(*options: object) -> Usage:
@@ -71,9 +71,11 @@ def command_rows(data: Path, folder: Path) -> Iterator[tuple[str, str, str]]:
 
     start = time.time()
     subprocess.run([sys.executable, "-c", "pass"], check=True)
-    python, usage = time.time() - start, measure("--help")
+    python = time.time() - start
+    usage = measure("--help")
     yield "`bluefin --help`", f"{usage.seconds:.2f} s", f"{python:.2f} s to start Python"
-    start, cold = time.time(), run()
+    start = time.time()
+    cold = run()
     conditioning = max(path.stat().st_mtime for path in out.glob("oms/*.nc")) - start
     yield "`bluefin run`, cold", f"{cold.seconds:.0f} s", f"{cold.projecting:.0f} s of it projecting"
     yield "Conditioning the 18 trials in it", f"{conditioning:.0f} s", "with start-up and compilation"
@@ -82,7 +84,9 @@ def command_rows(data: Path, folder: Path) -> Iterator[tuple[str, str, str]]:
     (rule := folder / "rule.py").write_text(RULE)
     yield "A new ten-line rule, with its report", f"{run('--mp', f'{rule}:my_rule').seconds:.0f} s", ""
 
-    one, two = (run("--mp", "index-ratio", "--seed", 1 + count, "--workers", count) for count in [1, 2])
+    # Each has a seed of its own, so that no block is reused.
+    one = run("--mp", "index-ratio", "--seed", 2, "--workers", 1)
+    two = run("--mp", "index-ratio", "--seed", 3, "--workers", 2)
     yield (
         "Two workers against one, projecting",
         f"{one.projecting / two.projecting:.2f} times",
