@@ -13,8 +13,7 @@ import netCDF4
 import xarray as xr
 from xarray.backends import NetCDF4DataStore
 
-from data import schema
-from data.errors import InputError
+from data.errors import SIMULATED_WARNING, InputError
 from mse.runtime.folder import replacing
 
 FORMAT_VERSION = 1
@@ -33,7 +32,7 @@ def provenance(settings: dict[str, Any], data_hash: str, simulated: int) -> dict
         "settings": json.dumps(settings),
         "data_hash": data_hash,
         "simulated": simulated,
-        "warning": schema.SIMULATED_WARNING if simulated else "",
+        "warning": SIMULATED_WARNING if simulated else "",
     }
 
 
