@@ -60,7 +60,7 @@ def advise(
     observations = restructure(observations, study.structure)
     known_first_year = first_year or _first_year_on_record(procedure, year, results)
     first_year = known_first_year or year
-    scenario = _scenario_at_first_decision(observations, study, year, first_year)
+    scenario = _scenario_at_first_decision(observations, study, procedure, year, first_year)
     check_procedures([procedure], scenario, observations, advice_year=year)
     in_force = _in_force(tac, scenario.regions)
 
@@ -117,7 +117,7 @@ def _first_year_on_record(procedure: Procedure, year: int, results: xr.Dataset |
 
 
 def _scenario_at_first_decision(
-    observations: xr.Dataset, study: Study, year: int, first_year: int
+    observations: xr.Dataset, study: Study, procedure: Procedure, year: int, first_year: int
 ) -> Scenario:
     """What the study suggests follows from the data as they stood at the first decision, as in the trials."""
     if first_year > year:
@@ -138,7 +138,12 @@ def _scenario_at_first_decision(
         management=management.model_copy(update={"agreed_tac": "none"}),
         observation=ObservationSettings(lengths=study.observation.lengths),
     )
-    return make_scenario(assumed, observations.sel(year=slice(None, first_year - management.data_lag)))
+    last_known = first_year - management.data_lag
+    if procedure.rule == "br" and stated is not None:
+        # The study's reference years serve other rules, and may be later than this one's first decision.
+        last_known = min(max(last_known, stated[1]), year - management.data_lag)
+    scenario = make_scenario(assumed, observations.sel(year=slice(None, last_known)))
+    return replace(scenario, first_tac_year=first_year)
 
 
 def _in_force(tac: Mapping[str, float], regions: list[str]) -> np.ndarray:

@@ -137,12 +137,16 @@ def real_data():
     return mse.load_data(shared("iccat-2026"))
 
 
-def test_the_tacs_for_2026_from_iccats_data(real_data):
-    advice = mse.advise(
-        real_data, study_of(ADOPTED_LIMITS), mp="br", year=2026, tac={"East": 40_570, "West": 2726}
-    )
-    assert advice.tac.round().values.tolist() == [48_403, 2568]
-    assert "first decision" not in advice.notices
+def test_the_tacs_for_2026_from_iccats_data(tmp_path, monkeypatch):
+    data = shared("iccat-2026").resolve()
+    monkeypatch.chdir(tmp_path)
+    decision = ["--mp", "br", "--year", 2026, "--tac", "East=40570,West=2726"]
+    done = bluefin("advise", "--data", data, "--study", "iccat-2026", *decision)
+    assert "TACs from 2026 under br: East 48,403 t, West 2,568 t." in done.stdout
+    assert re.search(r"control for 2026 +1.847", done.stdout)
+    assert "maximum change (+20%, -35%)" in done.stdout
+    assert "first decision" not in done.stdout
+    assert "not one of those years" not in done.stdout
 
 
 @pytest.mark.parametrize(("year", "share_left"), [(2023, 0.9), (2026, 0.65)])
@@ -151,6 +155,12 @@ def test_only_the_decision_for_2023_is_its_first(real_data, year, share_left):
         real_data, study_of(ADOPTED_LIMITS), mp="br", year=year, tac={"East": 1e6, "West": 1e6}
     )
     np.testing.assert_allclose(advice.tac, share_left * 1e6)
+
+
+def test_the_reference_years_of_other_rules_do_not_touch_it(real_data):
+    study = study_of(ADOPTED_LIMITS + "reference_years = [2020, 2024]")
+    advice = mse.advise(real_data, study, mp="br", year=2026, tac={"East": 40_570, "West": 2726})
+    assert advice.tac.round().values.tolist() == [48_403, 2568]
 
 
 def test_a_misspelt_entry_of_a_table_is_refused(real_data):
