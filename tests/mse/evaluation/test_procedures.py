@@ -49,9 +49,31 @@ def test_state_cannot_pass_from_one_rule_or_trial_to_another(models):
         "again": counting,
         "closure": lambda obs: calls.append(0) or dict.fromkeys(obs.tac, 1e3 * len(calls)),
     }
-    tac = mse.project(models, unlimited(), mp=rules, replicates=1).tac.sel(year=[2017, 2019])
+    with pytest.warns(mse.InputWarning, match="keeps state between calls") as warned:
+        tac = mse.project(models, unlimited(), mp=rules, replicates=1).tac.sel(year=[2017, 2019])
+    assert sorted(str(one.message).split()[0] for one in warned) == ["again", "closure", "global"]
     assert (tac == xr.DataArray([1000, 2000], dims="year")).all()
     assert calls == CALLS == []
+
+
+def test_workers_keep_helpers_and_memories_apart_and_report_state(small_folder, out, tmp_path):
+    rules = {
+        "tidy": "obs.memory['n'] = n = obs.memory.get('n', 0) + 1",
+        "leaky": "helper.CALLS.append(n := 1)",
+    }
+    for tonnes, (name, counting) in zip([100, 200], rules.items(), strict=True):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "helper.py").write_text(f"TONNES = {tonnes}\nCALLS = []")
+        (tmp_path / name / "rule.py").write_text(
+            f"import mp\n@mp.procedure(exempt_from_limits=True)\ndef {name}(obs):\n    import helper\n"
+            f"    {counting}\n    return dict.fromkeys(obs.tac, n * helper.TONNES)"
+        )
+    named = ",".join(f"{tmp_path}/{name}/rule.py:{name}" for name in rules)
+    options = ["--data", small_folder, "--out", out, "--trials", "1-A-I", "--replicates", 2, "--workers", 2]
+    done = bluefin("run", *options, "--mp", named)
+    assert re.findall(r"(\w+) keeps state between calls, in CALLS", done.stdout) == ["leaky"]
+    tac = mse.load_results(out).tac.sel(year=[2017, 2019], region="West").squeeze()
+    assert tac.values.tolist() == [[[100, 200]] * 2, [[200, 200]] * 2]
 
 
 def test_parameters_from_the_study_under_several_labels(one, tmp_path):
