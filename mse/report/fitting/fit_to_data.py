@@ -80,14 +80,15 @@ def indices(model: xr.Dataset) -> list[Figure]:
 
 
 def _index_panel(model: xr.Dataset, at: int, unit: str, break_year: int | None) -> Spec:
-    years = model["year"].values
-    observed = model["index"].values[: len(years), at]
-    predicted = model["predicted_index"].values[: len(years), at]
+    variables = model.variables  # far quicker to look up than the data set's labelled arrays
+    years = variables["year"].values
+    observed = variables["index"].values[: len(years), at]
+    predicted = variables["predicted_index"].values[: len(years), at]
     seen = np.flatnonzero(~np.isnan(observed))
     span = slice(seen[0], seen[-1] + 1)
     layers = [points(years[seen], observed[seen], size=16), line(years[span], predicted[span], FITTED)]
     if "index_cv" in model:
-        log_sd = np.sqrt(np.log1p(model["index_cv"].values[seen, at] ** 2))
+        log_sd = np.sqrt(np.log1p(variables["index_cv"].values[seen, at] ** 2))
         margin = np.exp(Z_95 * np.nan_to_num(log_sd))
         layers.insert(0, error_bars(years[seen], observed[seen] / margin, observed[seen] * margin, "#bbb"))
     top = 1.3 * np.nanmax([observed[span], predicted[span]])

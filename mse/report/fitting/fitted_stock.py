@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from data import schema
+from mse.report.parts import formatting
 from mse.report.parts.charts import (
     SHARE,
     YEARS,
@@ -76,11 +77,11 @@ def _stock_recruitment_panel(model: xr.Dataset, at: int) -> Spec:
         ]
         periods.append(f"{years[rows[0]]}-{years[rows[-1]]}")
     unfished = curves.unfished_ssb[-1, at]
-    note = f"Regimes {', '.join(periods)}\nUnfished spawners now {unfished:,.0f} t"
+    note = f"Regimes {', '.join(periods)}\nUnfished spawners now {formatting.rounded(unfished, 't')} t"
     if curves.hockey_stick[-1, at]:
         hinge = curves.hinge[-1, at] * unfished
         layers.append(level(hinge, "x"))
-        note += f"\nHinge (dashed) at {hinge:,.0f} t, {_source_of_hinge(model, stock)}"
+        note += f"\nHinge (dashed) at {formatting.rounded(hinge, 't')} t, {_source_of_hinge(model, stock)}"
     x_axis = Axis("spawning biomass (t)", [0, grid[-1]])
     return panel(stock, layers, x_axis, Axis("recruits (thousands)"), height=200, note=note)
 

@@ -44,7 +44,7 @@ def comparison(digest: Digest, view: str) -> PageTable:
     ]
     rows = []
     for name in formatting.headlines(digest.summary, MAIN):
-        meaning = STATISTICS[name].meaning
+        meaning = f"{name}. {STATISTICS[name].meaning}"
         rows.append([Cell(formatting.heading(name), meaning, span=len(subjects) * len(keys), style="lead")])
         rows.append(
             [

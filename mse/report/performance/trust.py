@@ -64,7 +64,7 @@ def findings(
         lines.append(_retrospective(own_diagnostics))
     elif not is_imported(results).all():
         lines.append(_no_retrospective(checks, has_models=bool(models), has_other=diagnostics is not None))
-    return [*lines, _index_fit(checks), _index_jumps(results), *_caps(results), _left_out(results)]
+    return [*lines, _index_fit(results, checks), _index_jumps(results), *_caps(results), _left_out(results)]
 
 
 def _check_models(results: xr.Dataset, models: Mapping[str, xr.Dataset]) -> ModelChecks:
@@ -109,7 +109,8 @@ def _imported(results: xr.Dataset) -> Finding:
     gap = np.nanmax(results["replay_gap"].values)
     text = (
         f"{counted(int(is_imported(results).sum()), 'operating model')} came from ICCAT's files, and nothing "
-        f"was fitted here. Our dynamics replay the stored history to within {100 * gap:.2g}%."
+        f"was fitted here. Our dynamics replay the stored history to within {100 * gap:.2g}%. The future "
+        "is projected by our code, whose figures differ from ICCAT's, most in the East; the manual says why."
     )
     weight = results.attrs.get("grid_weight_present")
     if weight is None:
@@ -176,7 +177,7 @@ def _stock_size(results: xr.Dataset, checks: ModelChecks) -> Finding:
         text += f" Its 95% interval is {listed(ranges)}."
     width = max(one.upper / one.lower for one in widest.values())
     if width > WIDEST_INTERVAL:
-        text += f" That spans a factor of {width:.1f}, so catches in tonnes are only a rough guide."
+        text += f" That spans up to a factor of {width:.1f}, so catches in tonnes are only a rough guide."
         return Finding("Stock size", Verdict.CAUTION, text)
     return Finding("Stock size", Verdict.FINE, f"{text} Sustainable catches are at least as uncertain.")
 
@@ -209,7 +210,7 @@ def _retrospective(diagnostics: xr.Dataset) -> Finding:
 
 
 def _no_retrospective(checks: ModelChecks, *, has_models: bool, has_other: bool) -> Finding:
-    text = "Mohn's rho has not been worked out, so nothing shows whether new data would move the estimates."
+    text = "Diagnostics have not been run, so no Mohn's rho shows whether new data would move the estimates."
     if has_other:
         text += " The diagnostics in this folder are of another fit."
     if has_models and not checks.diagnosable:
@@ -223,25 +224,33 @@ def _no_retrospective(checks: ModelChecks, *, has_models: bool, has_other: bool)
     return Finding("Retrospective", Verdict.UNKNOWN, text)
 
 
-def _index_fit(checks: ModelChecks) -> Finding:
+def _by_importance(results: xr.Dataset, sizes: Mapping[str, float]) -> list[str]:
+    """The series that the trials suggest to rules, then the others; in each group the largest fault first."""
+    suggested: set[str] = set()
+    for by_region in _trial_settings(results, "management", "series"):
+        suggested.update(*(by_region or {}).values())
+    return sorted(sizes, key=lambda series: (series not in suggested, -sizes[series]))
+
+
+def _index_fit(results: xr.Dataset, checks: ModelChecks) -> Finding:
     if not checks.index_errors:
         text = "No model at hand has enough values of the rules' indices to judge how well they fit."
         return Finding("Index fit", Verdict.UNKNOWN, text)
     errors = {series: float(np.median(by_model)) for series, by_model in checks.index_errors.items()}
-    worst_first = sorted(errors, key=errors.__getitem__, reverse=True)
+    ranked = _by_importance(results, errors)
     noisy = [
         f"{series} ({np.exp(errors[series]):.1f})"
-        for series in worst_first
+        for series in ranked
         if errors[series] > LARGEST_INDEX_ERROR
     ]
     # Residuals that all have one sign have no runs test, and count as failing it.
     drifting = [
-        series for series in worst_first if np.median(np.nan_to_num(checks.runs_tests[series])) < SIGNIFICANT
+        series for series in ranked if np.median(np.nan_to_num(checks.runs_tests[series])) < SIGNIFICANT
     ]
     if not noisy and not drifting:
         text = (
             "The indices that rules see follow the models without long runs to one side, and typically to "
-            f"within a factor of {np.exp(errors[worst_first[0]]):.1f}."
+            f"within a factor of {np.exp(max(errors.values())):.1f}."
         )
         return Finding("Index fit", Verdict.FINE, text)
     sentences = []
@@ -262,16 +271,17 @@ def _index_jumps(results: xr.Dataset) -> Finding:
         )
         return Finding(topic, Verdict.UNKNOWN, text)
     unexplained = results["index_jump_is_unexplained"].fillna(0).values.astype(bool)
-    jumps = []
+    jumps = {}  # by series: its largest unexplained jump, and how many trials have one
     for at, series in enumerate(schema.labels(results, "series")):
         in_trials = results["index_jump"].values[unexplained[:, at], at]
         if len(in_trials):
-            jumps.append((series, in_trials[np.abs(in_trials).argmax()], len(in_trials)))
+            jumps[series] = (in_trials[np.abs(in_trials).argmax()], len(in_trials))
     if not jumps:
         text = "Each simulated index starts near its recent real values, given its own error."
         return Finding(topic, Verdict.FINE, text)
     described = []
-    for series, jump, trials in sorted(jumps, key=lambda one: -abs(one[1])):
+    for series in _by_importance(results, {series: abs(jump) for series, (jump, _) in jumps.items()}):
+        jump, trials = jumps[series]
         size = f"{abs(np.expm1(jump)):.0%} {'higher' if jump > 0 else 'lower'}"
         if results.sizes["trial"] == 1:
             described.append(f"{series} ({size})")
@@ -347,8 +357,8 @@ def _sources_of_risk(results: xr.Dataset) -> dict[str, np.ndarray]:
     unfished = results["ssb_unfished"].values
     shifts = (np.abs(unfished / unfished[:, :, :1] - 1) > 1e-6).any(axis=(1, 2, 3))
     return {
-        "error in each model's own estimates": _is_set(results, "uncertainty", "method", "point"),
-        "catch above the TAC": _is_set(results, "projection", "overcatch", "none"),
+        "uncertainty in each model's parameters": _is_set(results, "uncertainty", "method", "point"),
+        "catch above the TAC (implementation error)": _is_set(results, "projection", "overcatch", "none"),
         "a future shift in productivity": shifts,
         "runs of weak or strong recruitment": _is_set(
             results, "projection", "recruitment_autocorrelation", 0
@@ -375,5 +385,5 @@ def _left_out(results: xr.Dataset) -> Finding:
         sentences.append("Only one trial was run.")
     elif is_pooled.all():
         sentences.append("No robustness trial was run.")
-    sentences.append("So the real range of outcomes is wider than the ranges shown.")
+    sentences.append("So the real range of outcomes is likely to be wider than those shown.")
     return Finding("Left out", Verdict.NOTE, " ".join(sentences))

@@ -98,7 +98,7 @@ def test_the_reader_picks_trials_and_procedures_offline(page, table):
 
     assert page.locator("h2").first.inner_text() == "How far to trust it"
     assert page.locator("#trust code").first.inner_text() == "bluefin diagnose --trials 1-A-I"
-    assert "Only trials outside the pool have: catch above the TAC." in page.locator("#trust").inner_text()
+    assert "Only trials outside the pool have: catch above the TAC" in page.locator("#trust").inner_text()
 
     pooled = drawn(page, "Spawning biomass by stock")
     trade_off = drawn(page, "Catch against safety")

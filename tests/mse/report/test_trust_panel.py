@@ -81,7 +81,11 @@ def test_the_interval_is_the_widest_by_ratio_of_the_fits_that_leave_abundance_fr
     results["ssb_history"][:, -1, 0] = [3000, 600, 500]
     line = panel(results, models)["Stock size"]
     assert line.verdict == Verdict.CAUTION
-    for words in ["in 2024 is 500\N{EN DASH}3,000 t Fish", "300\N{EN DASH}1,200 t Fish (b)", "factor of 4.0"]:
+    for words in [
+        "in 2024 is 500\N{EN DASH}3,000 t Fish",
+        "300\N{EN DASH}1,200 t Fish (b)",
+        "up to a factor of 4.0",
+    ]:
         assert words in line.text
 
 
@@ -137,6 +141,13 @@ def test_an_index_is_judged_by_its_median_error_over_the_trials():
     assert "larvae (2.0)" in panel(results_of(weights=(1, 1, 1)), models)["Index fit"].text
 
 
+def test_the_indices_suggested_to_rules_are_named_first():
+    model = model_of(larvae=np.log(3) * ALTERNATING, traps=np.log(2) * ALTERNATING)
+    results = results_of(settings={"a": {"management": {"cap": {}, "series": {"Sea": ["traps"]}}}})
+    assert "traps (2.0) and larvae (3.0)" in panel(results, {"a": model})["Index fit"].text
+    assert "larvae (3.0) and traps (2.0)" in panel(models={"a": model})["Index fit"].text
+
+
 def test_an_index_is_judged_on_the_years_since_its_catchability_changed():
     model = model_of(larvae=np.concatenate([np.full(6, 2.0), 0.1 * ALTERNATING[:6]]))
     assert panel(models={"a": model})["Index fit"].verdict == Verdict.CAUTION
@@ -184,7 +195,7 @@ def test_a_cap_is_mentioned_only_if_it_is_under_or_near_the_tac(stored_as, cap, 
 @pytest.mark.parametrize(
     ("table", "name", "plain", "other", "risk"),
     [
-        ("uncertainty", "method", "point", "hessian", "error in each model's own estimates"),
+        ("uncertainty", "method", "point", "hessian", "uncertainty in each model's parameters"),
         ("projection", "overcatch", "none", {"share": {"all": 0.1}, "tonnes": {}}, "catch above the TAC"),
         ("projection", "recruitment_autocorrelation", {"all": 0.0}, {"Fish": "estimated"}, "runs of weak"),
         ("observation", "autocorrelation", {}, {"all": 0.5}, "index errors that last"),
