@@ -57,6 +57,10 @@ def test_each_doubtful_choice_is_undone_by_a_variant(study, real_data):
     assert not np.allclose(usual, other, equal_nan=True)
 
 
+def test_every_trial_suits_the_real_data(study, real_data):
+    assert len(specify_trials(study, real_data, ["all"])) == 18 + 2 * 9
+
+
 def test_on_the_real_data_it_converges_and_generated_larvae_start_near_the_real_ones(study, real_data):
     model = mse.condition(real_data, study, trials="1-A-I")["1-A-I"]
     assert model.converged, model.failure
