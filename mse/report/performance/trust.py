@@ -283,12 +283,11 @@ def _index_jumps(results: xr.Dataset) -> Finding:
     for series in _by_importance(results, {series: abs(jump) for series, (jump, _) in jumps.items()}):
         jump, trials = jumps[series]
         size = f"{abs(np.expm1(jump)):.0%} {'higher' if jump > 0 else 'lower'}"
-        if results.sizes["trial"] == 1:
-            described.append(f"{series} ({size})")
-        else:
-            described.append(
-                f"{series} ({'up to ' if trials > 1 else ''}{size}, in {counted(trials, 'trial')})"
-            )
+        if trials > 1:
+            size = f"up to {size}"
+        if trials < results.sizes["trial"]:
+            size += f", in {counted(trials, 'trial')}"
+        described.append(f"{series} ({size})")
     text = (
         "Where simulated values take over from real ones, these jump by more than their error explains: "
         f"{listed(described, MOST_NAMES)}. A rule takes such a jump for a change in the stock."

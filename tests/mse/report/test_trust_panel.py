@@ -166,7 +166,7 @@ def test_an_unexplained_jump_is_given_with_its_size_and_direction():
     assert line([[False, False], [False, False]]).verdict == Verdict.FINE
     found = line([[True, False], [True, True]])
     assert found.verdict == Verdict.CAUTION
-    assert "larvae (up to 60% lower, in 2 trials) and traps (50% higher, in 1 trial)" in found.text
+    assert "larvae (up to 60% lower) and traps (50% higher, in 1 trial)" in found.text
 
 
 @pytest.mark.parametrize("stored_as", ["settings", "variables"])
