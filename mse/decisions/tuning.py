@@ -25,12 +25,12 @@ from mse.decisions.targets import (
 )
 from mse.evaluation.blocks import BlockStore
 from mse.evaluation.messages import failures, fit_failure
-from mse.evaluation.packing import Packed
 from mse.evaluation.preparation import PreparedTrial, prepare_trials
 from mse.evaluation.procedures import Procedure, untuned_label
 from mse.evaluation.projecting import Evaluation
 from mse.evaluation.statistics import PROBABILITY, STATISTICS, require_statistic
 from mse.evaluation.summary import POOLED, SUMMARIES, summarise_views
+from mse.evaluation.user_code.packing import Packed
 from mse.runtime.sources import PACKAGES, inputs_hash
 from mse.runtime.workers import Workers
 from trials.catalogue import Trial

@@ -19,10 +19,10 @@ from data.errors import InputError, suggest
 from mp import adopted
 from mp.decision import Rules
 from mp.interface import Declaration, Observation, Rule, declaration
-from mse.evaluation.kept_state import UserRule
-from mse.evaluation.neighbours import Neighbours
-from mse.evaluation.packing import Packed, pack_file, pack_function
 from mse.evaluation.statistics import STATISTICS
+from mse.evaluation.user_code.kept_state import UserRule
+from mse.evaluation.user_code.neighbours import Neighbours
+from mse.evaluation.user_code.packing import Packed, pack_file, pack_function
 from mse.loop.perfect import perfect_umsy
 from trials.by_name import check_names
 from trials.scenario import Scenario

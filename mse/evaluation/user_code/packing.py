@@ -22,7 +22,12 @@ import cloudpickle
 from data.errors import InputError, suggest
 from mp.faults import describe
 from mp.interface import Rule
-from mse.evaluation.neighbours import Neighbours, importable_names, is_library, with_imported_sources
+from mse.evaluation.user_code.neighbours import (
+    Neighbours,
+    importable_names,
+    is_library,
+    with_imported_sources,
+)
 from mse.runtime.sources import PACKAGES
 
 CACHED_FUNCTION = type(functools.cache(len))  # what functools.cache and lru_cache give

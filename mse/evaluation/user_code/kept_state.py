@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mp.interface import Observation, Rule, declaration
-from mse.evaluation.neighbours import Neighbours, is_library
+from mse.evaluation.user_code.neighbours import Neighbours, is_library
 from mse.runtime.sources import PACKAGES
 
 # Spread so that some fall in later decisions, whether a decision makes 1 call or 200.
@@ -32,7 +32,7 @@ class Holding(NamedTuple):
     """One value that a rule can reach."""
 
     variable: str  # the nearest name that its author would know it by
-    value: Any  # or a stand-in that changes when it does
+    value: object  # or a stand-in that changes when it does
     is_plain: bool  # a number, a text or a list's length, which no cache would go on changing
 
 
