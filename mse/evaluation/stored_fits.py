@@ -50,11 +50,10 @@ class StoredFits:
         files = []
         for path in [*sorted((self._out / "oms").glob("[!.]*.nc")), *cached]:
             try:
-                with storage.load(path, lazily=True) as dataset:
-                    variables = frozenset(map(str, dataset.data_vars))
-                    files.append(_StoredFile(path=path, attributes=dict(dataset.attrs), variables=variables))
+                attributes, variables = storage.header(path)
             except InputError:
                 continue  # It is damaged, or of a newer format. A run that would replace it says so.
+            files.append(_StoredFile(path=path, attributes=attributes, variables=variables))
         return files
 
     def candidates(self, fit: FitSpecification, observations: xr.Dataset) -> list[xr.Dataset]:

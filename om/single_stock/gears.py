@@ -49,9 +49,9 @@ class _Block(NamedTuple):
     """One row of `Gears`."""
 
     fleet: int
-    assumed: np.ndarray
-    source: np.ndarray
-    curved: np.ndarray
+    assumed: Float[np.ndarray, " size_class"]
+    source: Int[np.ndarray, " block_parameter"]
+    curved: Bool[np.ndarray, " size_class-2"]
 
 
 def fleet_settings(settings: Assessment, fleets: list[str]) -> list[Fleet]:
