@@ -76,10 +76,10 @@ def _stock_recruitment_panel(model: xr.Dataset, at: int) -> Spec:
             line(grid, np.asarray(expected_recruitment(curve, grid)) / 1000, colour(position)),
         ]
         periods.append(f"{years[rows[0]]}-{years[rows[-1]]}")
-    unfished = curves.unfished_ssb[-1, at]
+    unfished = float(curves.unfished_ssb[-1, at])
     note = f"Regimes {', '.join(periods)}\nUnfished spawners now {formatting.rounded(unfished, 't')} t"
     if curves.hockey_stick[-1, at]:
-        hinge = curves.hinge[-1, at] * unfished
+        hinge = float(curves.hinge[-1, at]) * unfished
         layers.append(level(hinge, "x"))
         note += f"\nHinge (dashed) at {formatting.rounded(hinge, 't')} t, {_source_of_hinge(model, stock)}"
     x_axis = Axis("spawning biomass (t)", [0, grid[-1]])

@@ -192,7 +192,7 @@ def _retrospective(diagnostics: xr.Dataset) -> Finding:
     peels = counted(len(converged), "peel")
     if not converged.all():
         peels = f"the {converged.sum()} of {peels} that converged"
-    values = listed([f"{value:.2f} {stock}" for stock, value in rho.items()])
+    values = listed([f"{value:z.2f} {stock}" for stock, value in rho.items()])
     text = f"Mohn's rho is {values} ({trial}, {peels}), where about {LARGEST_RHO} either way is the limit."
     too_high = [stock for stock, value in rho.items() if value > LARGEST_RHO]
     too_low = [stock for stock, value in rho.items() if value < -LARGEST_RHO]
