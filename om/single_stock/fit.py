@@ -16,7 +16,7 @@ from om.observations.residuals import residual_sd
 from om.single_stock.model import relative_recruitment
 from om.single_stock.objective import AssessmentRun, objective_and_gradient
 from om.single_stock.problem import AssessmentProblem, build_problem
-from om.single_stock.search import SAME_OPTIMUM, Solution, search, solution_at
+from om.single_stock.search import SAME_OPTIMUM, AssessmentSolution, search, solution_at
 from om.single_stock.settings import Assessment
 
 MOST_AT_START = 1.5  # times Ksp; more is remarked on
@@ -92,7 +92,7 @@ def renew_assessment(tables: xr.Dataset, settings: Assessment, stored: xr.Datase
 def _described(
     tables: xr.Dataset,
     settings: Assessment,
-    best: Solution,
+    best: AssessmentSolution,
     search_faults: list[str],
     search_notices: list[str],
 ) -> xr.Dataset:
@@ -213,7 +213,7 @@ def _composition_variables(problem: AssessmentProblem, run: AssessmentRun) -> Va
     return variables
 
 
-def _profile_variables(best: Solution, profile: list[Solution]) -> Variables:
+def _profile_variables(best: AssessmentSolution, profile: list[AssessmentSolution]) -> Variables:
     """The change in each component from the best fit. It is NaN at a point that did not converge."""
     at_best = np.array(list(_reported_components(best.run).values()))
     change = np.array([list(_reported_components(point.run).values()) for point in profile]) - at_best

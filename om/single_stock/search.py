@@ -22,7 +22,7 @@ SAME_OPTIMUM = 0.01  # Objectives that differ by less are taken to be of one opt
 MOST_PROFILES = 4
 
 
-class Solution(NamedTuple):
+class AssessmentSolution(NamedTuple):
     """Where one search ended."""
 
     optimum: Optimum
@@ -40,14 +40,14 @@ class Solution(NamedTuple):
         return float(recent_ssb(self.run.history))
 
 
-def solution_at(problem: AssessmentProblem, optimum: Optimum) -> Solution:
+def solution_at(problem: AssessmentProblem, optimum: Optimum) -> AssessmentSolution:
     run = run_model(unflatten(optimum.estimate, problem.prior_mean), problem)
-    return Solution(optimum=optimum, run=jax.device_get(run))
+    return AssessmentSolution(optimum=optimum, run=jax.device_get(run))
 
 
 def search(
     problem: AssessmentProblem, starts: int, with_profile: bool
-) -> tuple[list[Solution], list[Solution]]:
+) -> tuple[list[AssessmentSolution], list[AssessmentSolution]]:
     """Find the best optimum.
 
     A profile can cross into a deeper valley, and that point then becomes a start too.
@@ -74,7 +74,7 @@ def search(
     return optima, profile
 
 
-def _best_first(optima: list[Solution]) -> list[Solution]:
+def _best_first(optima: list[AssessmentSolution]) -> list[AssessmentSolution]:
     return sorted(optima, key=lambda one: (bool(one.optimum.faults), one.optimum.objective))
 
 
@@ -92,12 +92,12 @@ def _start(problem: AssessmentProblem, number: int) -> np.ndarray:
     return flatten(start)
 
 
-def _descend(problem: AssessmentProblem, start: np.ndarray, hessian: np.ndarray | None) -> Solution:
+def _descend(problem: AssessmentProblem, start: np.ndarray, hessian: np.ndarray | None) -> AssessmentSolution:
     function = partial(objective_and_gradient, problem=jax.device_put(problem))
     return solution_at(problem, minimise(function, start, hessian, MOST_STEPS))
 
 
-def _profile(problem: AssessmentProblem, best: Solution) -> list[Solution]:
+def _profile(problem: AssessmentProblem, best: AssessmentSolution) -> list[AssessmentSolution]:
     """Each point starts from the nearest one inside it that converged."""
     points = {1.0: best}
     for multiples in [PROFILE_DOWNWARD, PROFILE_UPWARD]:
