@@ -9,12 +9,12 @@ from data import schema
 from data.errors import InputError
 from om.estimation.fitted import Variables, curve_variables, with_variables
 from om.future.projection import spawner_shares
-from om.population.fishing import annual_f_at_age
 from om.future.regimes import reference_points, schedules_at_age
 from om.future.stored_model import operating_model
 from om.imported import conventions, replay
 from om.imported.indices import index_dataset
 from om.imported.slots import ModelSlots
+from om.population.fishing import annual_f_at_age
 from om.settings import Conditioning
 
 # ICCAT's loop takes each year's curve from the next year's regime, but its error and its SSB0 from its own.
