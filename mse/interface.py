@@ -18,15 +18,15 @@ from mse.decisions.targets import parse_targets
 from mse.decisions.tuning import missed_targets, tune_procedure
 from mse.evaluation.blocks import BlockStore
 from mse.evaluation.conditioning import condition_trials
+from mse.evaluation.folder.outputs import RESULTS, output_folder
+from mse.evaluation.folder.stored_models import keep_study, model_files, with_usual_rules
 from mse.evaluation.importing import read_models, store_models
 from mse.evaluation.messages import FailureWarning as FailureWarning
 from mse.evaluation.messages import InputWarning as InputWarning
 from mse.evaluation.messages import failures, fit_failure, warn_of, warn_of_inputs
-from mse.evaluation.outputs import RESULTS, output_folder
 from mse.evaluation.preparation import prepare_trials
 from mse.evaluation.procedures import Named, resolve_procedures
 from mse.evaluation.projecting import Evaluation
-from mse.evaluation.stored_models import keep_study, model_files, with_usual_rules
 from mse.evaluation.study_choice import default_study, study_beside, suited_to_data
 from mse.evaluation.summary import summarise as summarise
 from mse.report.performance.figures import plot as plot

@@ -11,8 +11,8 @@ from mse.analyses import diagnostics
 from mse.cli.jobs.inputs import DataInputs, read_study, working
 from mse.cli.terminal.console import finish, say
 from mse.cli.terminal.evaluation import show_table
+from mse.evaluation.folder.outputs import DIAGNOSTICS, RESULTS
 from mse.evaluation.messages import fit_failure
-from mse.evaluation.outputs import DIAGNOSTICS, RESULTS
 from mse.report.fitting import diagnostics as page
 from mse.report.parts.page import render
 from mse.runtime import storage

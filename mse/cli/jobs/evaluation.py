@@ -14,8 +14,15 @@ from mse.cli.terminal.console import finish, say, show_warnings
 from mse.cli.terminal.data import show_data
 from mse.cli.terminal.evaluation import show_statistics
 from mse.evaluation.blocks import BlockStore
+from mse.evaluation.folder.outputs import (
+    DIAGNOSTICS,
+    FROM_RESULTS,
+    MODELS,
+    RESULTS,
+    STUDY_OF_MODELS,
+    output_folder,
+)
 from mse.evaluation.messages import failures, fit_failure
-from mse.evaluation.outputs import DIAGNOSTICS, FROM_RESULTS, MODELS, RESULTS, STUDY_OF_MODELS, output_folder
 from mse.evaluation.preparation import prepare_trials, projection_notices
 from mse.evaluation.procedures import Procedure, resolve_procedures
 from mse.evaluation.projecting import Evaluation

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 from mse.cli.terminal.console import finish, say, show_warnings, table
+from mse.evaluation.folder.outputs import output_folder
 from mse.evaluation.importing import ImportOutcome, read_models, store_models
 from mse.evaluation.messages import merged_notices
-from mse.evaluation.outputs import output_folder
 from mse.report.parts.formatting import counted
 
 

@@ -15,10 +15,10 @@ from data.read import EXAMPLE, read_observations
 from data.single_stock import PUBLISHED, read_single_stock
 from mse.cli.terminal.console import say, show_notices
 from mse.cli.terminal.evaluation import show_fits
-from mse.evaluation import stored_models
 from mse.evaluation.conditioning import condition_trials, model_path
+from mse.evaluation.folder import stored_models
+from mse.evaluation.folder.outputs import output_folder
 from mse.evaluation.messages import merged_notices
-from mse.evaluation.outputs import output_folder
 from mse.evaluation.procedures import Procedure, check_procedures
 from mse.evaluation.study_choice import is_baseline, studies_made_for, study_beside, suited_to_data
 from mse.interface import WORKER_MODULE, load_study

@@ -10,7 +10,7 @@ from mse.analyses.assessment import assess_tables, checked_settings, chosen_mode
 from mse.analyses.length_analysis import LengthSettings, analyse_lengths
 from mse.cli.terminal.console import finish, say, show_notices, show_warnings
 from mse.cli.terminal.evaluation import show_table
-from mse.evaluation.outputs import ASSESSMENT, LENGTH_ANALYSIS, output_folder
+from mse.evaluation.folder.outputs import ASSESSMENT, LENGTH_ANALYSIS, output_folder
 from mse.evaluation.summary import as_csv
 from mse.interface import load_study
 from mse.report.fitting.length_analysis import length_page, length_tables, refusals

@@ -11,7 +11,7 @@ from iccat_files import made_up_model, write_r
 
 import mse
 from mse.evaluation import conditioning
-from mse.evaluation.stored_models import chosen_files, model_files
+from mse.evaluation.folder.stored_models import chosen_files, model_files
 from trials.catalogue import ImportedCatalogue
 from trials.study import Study
 

@@ -40,7 +40,7 @@ def test_blocks_cover_each_replicate_once_in_each_trial_that_has_a_fit():
         ({"replicates": range(5, 10)}, True),
         ({"settings": {"projection": {"years": 12}}}, True),
         ({"settings": {"management": {"data_lag": 1}}}, True),
-        ({"settings": {"management": {"agreed_tac": {"2016": 900}}}}, True),
+        ({"settings": {"management": {"agreed_tac": {"2016": {"East": 900, "West": 90}}}}}, True),
         ({"settings": {"management": {"cap": 900}}}, False),
         ({"settings": {"observation": {"creep": 0.01}}}, False),
     ],

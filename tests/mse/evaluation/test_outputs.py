@@ -5,7 +5,7 @@ import json
 import pytest
 import xarray as xr
 
-from mse.evaluation.outputs import output_folder
+from mse.evaluation.folder.outputs import output_folder
 from mse.runtime import storage
 from mse.runtime.earlier import RECORD, Soundness, earlier_sets
 

@@ -10,7 +10,7 @@ import tomli_w
 import xarray as xr
 
 from data.errors import InputError
-from mse.evaluation.outputs import MODELS, RESULTS, STUDY_OF_MODELS
+from mse.evaluation.folder.outputs import MODELS, RESULTS, STUDY_OF_MODELS
 from mse.evaluation.study_choice import default_study
 from mse.runtime import storage
 from mse.runtime.folder import duplicate, prepare_folder, replacing
