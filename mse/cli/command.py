@@ -242,7 +242,12 @@ def tune(**options: Any) -> None:
 @one_rule_option
 @click.option("--year", type=int, required=True, help="The first year of the new TACs.")
 @click.option(
-    "--tac", metavar="REGION=TONNES,...", required=True, help="The TACs in force, as West=2726,East=40570."
+    "--tac",
+    metavar="REGION=TONNES,...",
+    required=True,
+    multiple=True,
+    callback=lambda context, option, given: ",".join(given),
+    help="The TACs in force, as West=2726,East=40570.",
 )
 @click.option(
     "--first-year",
