@@ -29,7 +29,7 @@ def test_format_version_1_opens_whole(tmp_path):
     assert bluefin("report", out).exit_code == 0
     table = pd.read_csv(out / "statistics.csv").merge(expected[["trial", "mp", "statistic", "applies_to"]])
     pd.testing.assert_frame_equal(table[expected.columns], expected)
-    assert "The fit of 3-A-I" in (out / "report.html").read_text()
+    assert 'data-picker="fit" data-option="3-A-I' in (out / "report.html").read_text()
     again = mse.project(mse.load_models(out), Study(), mp="index-ratio", replicates=2)
     for name in ["ssb", "catch", "tac", "index", "ssb_over_ssb_msy", "u_over_u_msy", "ssb_no_catch"]:
         np.testing.assert_allclose(again[name], stored[name], rtol=1e-6)
