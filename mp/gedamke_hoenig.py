@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 from scipy.optimize import least_squares
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from mp.powell_wetherall import beverton_holt
 
@@ -112,7 +112,8 @@ def gedamke_hoenig(
     variance = np.diag(np.linalg.pinv(best.jac.T @ best.jac))[:periods] * residual_variance
     at_bound = np.abs(best.x - bounds).min(axis=0)[:periods] < NEAR_BOUND
     log_mortality = np.where(at_bound, np.nan, best.x[:periods])
-    margin = np.minimum(student.ppf(0.975, freedom) * np.sqrt(variance), WIDEST_MARGIN)
+    students_t = stdtrit(freedom, 0.975)
+    margin = np.minimum(students_t * np.sqrt(variance), WIDEST_MARGIN)
     return Transitional(
         mortality=np.exp(log_mortality),
         lower=np.exp(log_mortality - margin),

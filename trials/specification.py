@@ -146,7 +146,10 @@ class _TrialSpecifier:
         self._study = study
         self._observations = observations
         self._first = self.catalogue.reference[0].assumptions
+        # Many trials share each of these, which are slow to make.
         self._restructured: dict[str, xr.Dataset] = {}
+        self._problem_notices: dict[str, list[str]] = {}
+        self._scenarios: dict[str, Scenario] = {}
 
     def mixed(self, trial: Trial) -> TrialSpecification:
         """A trial of the mixed-stock model, with the other fits that it takes something from."""
@@ -178,16 +181,35 @@ class _TrialSpecifier:
         for stock, hypothesis in hypotheses.items():
             notices += check_hypothesis(stock, hypothesis, observations)
         notices += check_model_settings(assumed, hypotheses, observations)
-        notices += build_problem(observations, hypotheses, assumed.conditioning)[1]
+        notices += self._checked_problem(assumed, hypotheses, observations)
         return TrialSpecification(
             trial=trial,
             assumed=assumed,
             observations=observations,
             hypotheses=hypotheses,
             fit=self._fit(assumed, hypotheses, observations),
-            scenario=make_scenario(assumed, observations),
+            scenario=self._scenario(assumed, hypotheses, observations),
             notices=notices,
         )
+
+    def _checked_problem(
+        self, assumed: Assumptions, hypotheses: dict[str, StockHypothesis], observations: xr.Dataset
+    ) -> list[str]:
+        """The notices of setting up the fit, which raises `InputError` if it cannot be set up."""
+        stocks = _free(_past(hypotheses))
+        key = assumed.model_dump_json(include={"structure", "conditioning"}) + repr(stocks)
+        if key not in self._problem_notices:
+            self._problem_notices[key] = build_problem(observations, stocks, assumed.conditioning)[1]
+        return self._problem_notices[key]
+
+    def _scenario(
+        self, assumed: Assumptions, hypotheses: dict[str, StockHypothesis], observations: xr.Dataset
+    ) -> Scenario:
+        shifts = [hypothesis.shift for hypothesis in hypotheses.values()]
+        key = assumed.model_dump_json(exclude={"stocks"}) + repr(shifts)
+        if key not in self._scenarios:
+            self._scenarios[key] = make_scenario(assumed, observations)
+        return self._scenarios[key]
 
     def _in_structure(self, structure: StructureSettings) -> xr.Dataset:
         key = structure.model_dump_json()

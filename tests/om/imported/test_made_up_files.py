@@ -93,7 +93,7 @@ def test_level_3_shifts_recruitment_in_2030_and_its_error_in_2031(model, tmp_pat
     assert "recruitment level" not in shifting.notices
     # The floor of -1/8 gives the West's early regime an autocorrelation of -1/2.
     np.testing.assert_allclose(shifting.shifted_recruitment_residual_autocorrelation, [0.2, -0.5])
-    base, shifted = projected(model, QUIET), projected(shifting, QUIET)
+    base, shifted = projected(model, QUIET, "zero"), projected(shifting, QUIET, "zero")
     young = (base["index"] != shifted["index"]).sel(series="FR_AER_SUV2").squeeze()
     assert young.year[young].values[0] == 2030
     np.testing.assert_allclose((shifted.ssb_unfished / base.ssb_unfished).sel(year=2030), [[1 / 3, 2]])

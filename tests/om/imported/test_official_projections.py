@@ -130,8 +130,7 @@ def test_percentiles_with_other_random_numbers(official):
     summary = mse.summarise(mse.project(official, Study(), mp=rules, replicates=200))
     names = {name: f"{name}_iccat" for name in ["Br30", "AvgBr", "LD"]}
     names |= {f"{name}_spawning": name for name in names}
-    # ICCAT's VarC counts the step into the first TAC, and ours does not.
-    for row in theirs.query("statistic != 'VarC'").itertuples():
+    for row in theirs.itertuples():
         subject, kind = row.applies_to.split()
         ours = summary.sel(
             trial=f"OM_{row.om}",
@@ -142,7 +141,8 @@ def test_percentiles_with_other_random_numbers(official):
         of_tacs = {"East": (-0.1, 0.1), "West": (-0.05, 0.05)}
         least, most = (UNDER_THE_SAME_TACS if kind == "stock" else of_tacs)[subject]
         for level, chance in {"p5": 0.13, "p15": 0.13, "p50": 0.08, "p95": 0.13}.items():
-            assert least - chance <= ours[level] / getattr(row, level) - 1 <= most + chance, (row, level)
+            value = getattr(row, level)
+            assert (1 + least - chance) * value <= ours[level] <= (1 + most + chance) * value, (row, level)
 
 
 def test_levels_2_and_3_on_altered_copies_of_a_real_model(official, tmp_path):
