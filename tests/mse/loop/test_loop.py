@@ -51,7 +51,8 @@ def test_limits_hold_under_an_erratic_rule(models):
     def erratic(obs):
         return {region: tac * random.lognormal(0.15, 0.25) for region, tac in obs.tac.items()}
 
-    tac = project(models, "1-A-I", erratic, replicates=30).tac
+    with pytest.warns(mse.InputWarning, match="obs.memory"):  # The generator is state that replicates share.
+        tac = project(models, "1-A-I", erratic, replicates=30).tac
     before, change = tac.shift(year=1).isel(year=slice(1, None)), abs(tac.diff("year"))
     assert (change.sel(year=range(2018, 2047, 2)) == 0).all()
     assert (change / before).max() == pytest.approx(0.15)

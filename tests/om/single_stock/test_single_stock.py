@@ -97,6 +97,8 @@ def simulate(folder, model, ages=15, baranov=False, sd=0.4, mortality_rise=0.0, 
     return np.array(ssb)
 
 
+# One simulated catch happens to fall by 30% in its last year.
+@pytest.mark.filterwarnings("ignore:.*only partly reported:mse.InputWarning")
 @pytest.mark.parametrize(
     ("model", "ricker"), [*((name, False) for name in MODELS), ("catch-at-length", True)]
 )
