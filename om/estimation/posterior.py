@@ -115,6 +115,6 @@ def mcmc_faults(diagnostics: Mapping[str, Any]) -> list[str]:
     if r_hat <= LARGEST_R_HAT:
         return []
     return [
-        f"the largest R-hat is {r_hat:.3g}, over {LARGEST_R_HAT}; raise uncertainty.samples and warmup, "
+        f"the largest R-hat is {r_hat:.3f}, over {LARGEST_R_HAT}; raise uncertainty.samples and warmup, "
         "and if it stays high, the data may leave some parameter open"
     ]
