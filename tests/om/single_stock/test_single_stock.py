@@ -11,6 +11,7 @@ from scipy.stats import norm
 
 import mse
 from mse.evaluation import conditioning
+from om.single_stock.fit import assess
 from om.single_stock.settings import Assessment
 from trials.east_only import assessment_for_loop
 
@@ -189,7 +190,7 @@ def test_the_east_stock_alone_goes_through_the_same_loop(east_only):
 
 def test_the_loop_replays_the_assessments_last_year(east_only):
     tables, model = mse.load_single_stock(), mse.load_models(east_only)["east-only-same"].copy(deep=True)
-    fit = mse.assess(tables, study_of("assessment.starts = 4"), model="specification-reweighted")
+    fit = assess(tables, Assessment.model_validate_json(model.assessment), profile=False)
     before, tonnes = fit.sel(year=2012), tables.catch[-1].sum().item()
     model.survivors.values[:] = before.numbers * np.exp(-before.f_at_age - fit.natural_mortality)
     model.future_unfished_ssb.values[:] = 1e-6
