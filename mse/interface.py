@@ -24,6 +24,8 @@ from mse.evaluation.importing import read_models, store_models
 from mse.evaluation.messages import FailureWarning as FailureWarning
 from mse.evaluation.messages import InputWarning as InputWarning
 from mse.evaluation.messages import failures, fit_failure, warn_of, warn_of_inputs
+from mse.evaluation.objectives import check_study_objectives
+from mse.evaluation.own_statistics import GivenStatistics, resolve_statistics, with_statistics
 from mse.evaluation.preparation import prepare_trials
 from mse.evaluation.procedures import Named, resolve_procedures
 from mse.evaluation.projecting import Evaluation
@@ -211,6 +213,7 @@ def project(
     study: Study,
     *,
     mp: Named | Sequence[Named] | Mapping[str, Named] | None = None,
+    statistics: GivenStatistics | None = None,
     replicates: int | None = None,
     seed: int | None = None,
     workers: "int | str | Client" = 1,
@@ -222,6 +225,7 @@ def project(
         study: The study that they were conditioned with. Its settings for the future may differ.
         mp: A built-in name, a label of the study, `"file.py:function"`, or a function; or a list of those; or
             a dict of them by label. By default the study's `run.mp`.
+        statistics: Your own, by name, besides the study's. Each is a function as for `summarise`.
         replicates: Simulations of each trial. By default the study's `run.replicates`.
         seed: Of the random numbers. By default the study's `run.seed`.
         workers: A number of local processes, a dask `Client`, or the address of a scheduler.
@@ -230,7 +234,8 @@ def project(
         The results: biomass, catch, TACs and indices by trial, procedure, replicate and year.
 
     Raises:
-        InputError: A procedure is unknown, the study does not suit the models, or the cluster cannot be used.
+        InputError: A procedure is unknown, a statistic is faulty, the study does not suit the models, or
+            the cluster cannot be used.
         ClusterError: The scheduler or all workers were lost.
 
     Warns:
@@ -240,11 +245,14 @@ def project(
     study, notices = _suited_to_models(study, models)
     study = study.with_options(replicates=replicates, seed=seed)
     procedures = resolve_procedures(study.run.mp if mp is None else mp, study)
+    own_statistics = resolve_statistics(study, statistics)
     prepared_trials = prepare_trials(models, study, procedures)
+    scenarios = [prepared.scenario for prepared in prepared_trials]
+    check_study_objectives(study, [one.name for one in own_statistics], scenarios, prepared_trials[0].model)
     with Workers(workers, preload=WORKER_MODULE) as pool:
         evaluation = Evaluation(prepared_trials, study, procedures, pool, BlockStore())
     evaluation.add_notices(notices)
-    results = evaluation.in_memory()
+    results = with_statistics(evaluation.in_memory(), own_statistics)
     warn_of_inputs(evaluation.notices)
     warn_of(failures(results))
     return results
@@ -258,6 +266,7 @@ def tune(
     target: str | Sequence[str],
     parameter: str | None = None,
     bounds: tuple[float, float] | None = None,
+    statistics: GivenStatistics | None = None,
     replicates: int | None = None,
     seed: int | None = None,
     workers: "int | str | Client" = 1,
@@ -271,13 +280,15 @@ def tune(
         target: Such as `"PGK=0.6"`, `"LD.p15=0.4"` or `"Br30=East:1.2,West:1.3"`. Several give a frontier.
         parameter: The one to vary, or `"East=NAME,West=NAME"`. By default the rule's own choice.
         bounds: The lowest and highest value to try. By default within 20 times its starting value.
+        statistics: Your own, by name, besides the study's. Each is a function as for `summarise`, and
+            may be the target.
         replicates: Simulations of each trial. By default the study's `run.replicates`.
         seed: Of the random numbers. By default the study's `run.seed`.
         workers: A number of local processes, a dask `Client`, or the address of a scheduler.
 
     Returns:
         `value`, `achieved`, `achieved_on_fresh_seed` and `reached` by target and region, with every pooled
-        statistic of the tuned procedure.
+        statistic of the tuned procedure, and its verdicts if the study has objectives.
 
     Raises:
         InputError: The target, the parameter or the trials cannot be tuned on, or the cluster cannot be used.
@@ -291,9 +302,14 @@ def tune(
     study, notices = _suited_to_models(study, models)
     study = study.with_options(replicates=replicates, seed=seed)
     [procedure] = resolve_procedures([mp], study)
-    targets = parse_targets([target] if isinstance(target, str) else target)
+    own_statistics = resolve_statistics(study, statistics)
+    targets = parse_targets(
+        [target] if isinstance(target, str) else target, [one.name for one in own_statistics]
+    )
     with Workers(workers, progress=False, preload=WORKER_MODULE) as pool:
-        tuned = tune_procedure(models, study, procedure, targets, parameter, bounds, pool)
+        tuned = tune_procedure(
+            models, study, procedure, targets, parameter, bounds, pool, statistics=own_statistics
+        )
     warn_of_inputs([*notices, *tuned.attrs["rule_notices"].splitlines()])
     warn_of(missed_targets(tuned))
     return tuned

@@ -1,16 +1,17 @@
 """A study, as `study.toml` holds it: what all trials assume, which trials there are, and what to run."""
 
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictInt
+from pydantic import BeforeValidator, Field, StrictFloat, StrictInt, model_validator
 
 from data.errors import InputError, suggest
 from data.files import read_text
-from om.settings import MOST_REPLICATES, NotNegative, Settings
+from om.settings import MOST_REPLICATES, NotNegative, Off, Settings, Whole
 from om.single_stock.settings import Assessment
-from trials.settings import Assumptions, as_tables, overlay
+from trials.settings import Assumptions, ByName, as_tables, overlay
 from trials.validation import validated as validated
 
 SHIPPED = Path(__file__).parent / "studies"
@@ -53,6 +54,43 @@ class NamedProcedure(Settings):
     source_hash: str | None = None  # of a user's code when it was tuned
 
 
+class Objective(Whole):
+    """A threshold that a summary of a statistic must reach, or must not pass."""
+
+    statistic: str  # such as "PGK", or "LD.p15" with its summary
+    at_least: ByName[StrictFloat] = Field(default_factory=dict)  # by stock or region
+    at_most: ByName[StrictFloat] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_side(self) -> Self:
+        if bool(self.at_least) == bool(self.at_most):
+            raise ValueError(" needs at_least or at_most. Give just one; a range is two objectives.")
+        return self
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        return self.at_least or self.at_most
+
+
+class StatisticSettings(Whole):
+    """A user's function of the results, and how its figures are to be shown."""
+
+    function: (
+        str | Callable[..., Any]
+    )  # file.py:function; only an argument in Python holds the function itself
+    units: str = ""  # by default "probability" if the function gives true or false
+    better: Literal["higher", "lower"] | Off = "none"
+    summary: Literal["p5", "p15", "p50", "p95", "mean"] | None = None  # the median, or a chance's mean
+
+
+def _as_table(given: Any) -> Any:
+    return {"function": given} if isinstance(given, str) or callable(given) else given
+
+
+# A function alone stands for a table that gives nothing else.
+StatedStatistic = Annotated[StatisticSettings, BeforeValidator(_as_table)]
+
+
 class Study(Assumptions):
     run: RunSettings = RunSettings()
     assessment: Assessment = Assessment()
@@ -61,6 +99,8 @@ class Study(Assumptions):
     robustness: dict[str, Variant] = Field(default_factory=dict)
     trials: dict[str, OwnTrial] = Field(default_factory=dict)
     procedures: dict[str, NamedProcedure] = Field(default_factory=dict)
+    objectives: dict[str, Objective | Off] = Field(default_factory=dict)
+    statistics: dict[str, StatedStatistic] = Field(default_factory=dict)
 
     def with_options(self, **options: Any) -> "Study":
         """This study with the run options that are not None."""
@@ -108,7 +148,14 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Study:
 
 def _make(settings: dict[str, Any], place: str, folder: Path, extended_by: tuple[Path, ...]) -> Study:
     own_settings = {name: value for name, value in settings.items() if name != "extends"}
-    study = _with_rules_located(validated(Study, own_settings, place), folder)
+    study = validated(Study, own_settings, place)
+    for name, statistic in study.statistics.items():
+        if not isinstance(statistic.function, str):  # A study must be fit to write beside its results.
+            raise InputError(
+                f"{place}statistics.{name} is a Python function. Name it as file.py:function, or give it in "
+                "the argument statistics of project, summarise or tune."
+            )
+    study = _with_code_located(study, folder)
     if "extends" not in settings:
         return study
     if not isinstance(settings["extends"], str):
@@ -119,8 +166,8 @@ def _make(settings: dict[str, Any], place: str, folder: Path, extended_by: tuple
     return _extended(base, study)
 
 
-def _with_rules_located(study: Study, folder: Path) -> Study:
-    """A rule's file is found from the study's folder, wherever the command runs."""
+def _with_code_located(study: Study, folder: Path) -> Study:
+    """The file of a rule or statistic is found from the study's folder, wherever the command runs."""
 
     def located(name: str) -> str:
         file = name.rpartition(":")[0]
@@ -131,6 +178,11 @@ def _with_rules_located(study: Study, folder: Path) -> Study:
         changes["procedures"] = {
             label: one.model_copy(update={"rule": located(one.rule)}) if one.rule else one
             for label, one in study.procedures.items()
+        }
+    if study.statistics:
+        changes["statistics"] = {
+            name: one.model_copy(update={"function": located(str(one.function))})
+            for name, one in study.statistics.items()
         }
     if "mp" in study.run.model_fields_set:
         changes["run"] = study.run.model_copy(update={"mp": tuple(map(located, study.run.mp))})

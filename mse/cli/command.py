@@ -67,6 +67,9 @@ seed_option = click.option("--seed", type=int, help="Seed of the random numbers.
 out_option = click.option(
     "--out", type=PATH, default="results", show_default=True, help="The folder for results."
 )
+verbose_option = click.option(
+    "--verbose", "-v", is_flag=True, help="Also print routine notes on the inputs, and the tables in full."
+)
 one_rule_option = click.option("--mp", metavar="RULE", required=True, help=f"{RULES}.")
 
 
@@ -77,7 +80,7 @@ def work_options(command: Callable[..., None]) -> Callable[..., None]:
     scheduler = click.option(
         "--scheduler", metavar="ADDRESS", help="A running dask cluster, as tcp://HOST:PORT."
     )
-    return workers(scheduler(out_option(command)))
+    return workers(scheduler(out_option(verbose_option(command))))
 
 
 def _do(module: str, job: str, **options: Any) -> None:
@@ -161,7 +164,7 @@ def condition(**options: Any) -> None:
 @study_option
 @trials_option
 def check(**options: Any) -> None:
-    """Read the data and print what was understood."""
+    """Read the data and the study, and print all that was understood or assumed."""
     _do("evaluation", "check", **options)
 
 
@@ -201,9 +204,10 @@ def study(name: str, file: Path | None) -> None:
 
 @main.command()
 @click.argument("out", metavar="DIR", type=PATH, default="results")
-def report(out: Path) -> None:
+@verbose_option
+def report(**options: Any) -> None:
     """Make the report and the tables again from stored results."""
-    _do("evaluation", "report", out=out)
+    _do("evaluation", "report", **options)
 
 
 @main.command()
@@ -264,6 +268,7 @@ def tune(**options: Any) -> None:
     type=PATH,
     help="A folder of earlier results, to check new data against.  [default: results, if it has any]",
 )
+@verbose_option
 def advise(**options: Any) -> None:
     """Apply a rule to real data, and show each step to the next TACs."""
     _do("decisions", "advise", **options)

@@ -1,15 +1,14 @@
 """What a rule is tuned to, and which of its parameters are varied."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from data.errors import InputError, suggest
 from mse.evaluation.procedures import Procedure, is_number
-from mse.evaluation.statistics import PROBABILITY, STATISTICS, usual_summary
-from mse.evaluation.summary import SUMMARIES
+from mse.evaluation.statistics import PROBABILITY, STATISTICS, SUMMARIES, Statistic
 
 FORM = "Write it as PGK=0.6, as LD.p15=0.4, or as Br30=East:1.2,West:1.3."
 WIDEST_FACTOR = 20.0  # A parameter is sought within this factor of its starting value.
@@ -18,14 +17,12 @@ DIGITS = 5  # Values are rounded before they are tried, so that the written ones
 
 class Target(NamedTuple):
     statistic: str
-    summary: str  # over replicates, such as "mean" or "p15"
+    summary: str  # over replicates, such as "mean" or "p15"; empty for the statistic's usual one
     values: Mapping[str, float] | float  # by stock or region, or one for all
 
     @property
     def label(self) -> str:
-        name = self.statistic
-        if self.summary != usual_summary(self.statistic):
-            name += f".{self.summary}"
+        name = f"{self.statistic}.{self.summary}" if self.summary else self.statistic
         if isinstance(self.values, Mapping):
             return f"{name}=" + ",".join(f"{subject}:{value:g}" for subject, value in self.values.items())
         return f"{name}={self.values:g}"
@@ -59,43 +56,78 @@ class TuningParameter(NamedTuple):
         return min(max(share, 0.0), 1.0)  # Rounding may put a value just outside.
 
 
-def parse_targets(texts: Sequence[str]) -> list[Target]:
+def parse_targets(texts: Sequence[str], own_statistics: Collection[str] = ()) -> list[Target]:
     """Read targets as the user wrote them. `PGK=0.5,0.6` is two.
+
+    One for a statistic among the user's `own_statistics` must still pass `suited_to`, once that has run.
 
     Raises:
         InputError: If one cannot be understood, or there is none.
     """
-    targets = [target for text in texts for target in _parse(text)]
+    targets = [target for text in texts for target in _parse(text, own_statistics)]
     if not targets:
         raise InputError(f"No target is given. {FORM}")
+    return distinct(targets)
+
+
+def distinct(targets: Sequence[Target]) -> list[Target]:
     return list({target.label: target for target in targets}.values())
 
 
-def _parse(text: str) -> list[Target]:
+def _parse(text: str, own_statistics: Collection[str]) -> list[Target]:
     name, _, given = text.replace(" ", "").partition("=")
     statistic, _, summary = name.partition(".")
-    if statistic not in STATISTICS:
-        raise InputError(f"The target '{text}' names no statistic. {suggest(statistic, STATISTICS)}")
-    is_chance = STATISTICS[statistic].units == PROBABILITY
-    valid = ["mean"] if is_chance else SUMMARIES
-    if summary and summary not in valid:
+    if statistic not in STATISTICS and statistic not in own_statistics:
+        remedy = suggest(statistic, [*STATISTICS, *own_statistics])
+        raise InputError(f"The target '{text}' names no statistic. {remedy}")
+    if summary and summary not in SUMMARIES:
         raise InputError(
-            f"The target '{text}' asks for a summary that {statistic} lacks. {suggest(summary, valid)}"
+            f"The target '{text}' asks for a summary that {statistic} lacks. {suggest(summary, SUMMARIES)}"
         )
-    summary = summary or usual_summary(statistic)
-
     parts = [part.rpartition(":") for part in given.split(",")]
     subjects = [subject for subject, _, _ in parts]
     try:
         values = [float(value) for _, _, value in parts]
     except ValueError:
         raise InputError(f"The target '{text}' has no number. {FORM}") from None
-    ceiling = 1 if is_chance else math.inf
-    if any(subjects) != all(subjects) or not all(0 < value < ceiling for value in values):
-        raise InputError(f"The target '{text}' needs values above 0, and under 1 for a chance. {FORM}")
+    if any(subjects) != all(subjects):
+        raise InputError(f"The target '{text}' needs values that all have a name, or none. {FORM}")
     if all(subjects):
-        return [Target(statistic=statistic, summary=summary, values=dict(zip(subjects, values, strict=True)))]
-    return [Target(statistic=statistic, summary=summary, values=value) for value in values]
+        targets = [
+            Target(statistic=statistic, summary=summary, values=dict(zip(subjects, values, strict=True)))
+        ]
+    else:
+        targets = [Target(statistic=statistic, summary=summary, values=value) for value in values]
+    if statistic in STATISTICS:
+        return [suited_to(target, STATISTICS[statistic]) for target in targets]
+    return targets
+
+
+def suited_to(target: Target, statistic: Statistic) -> Target:
+    """The target, without its summary if that is the usual one.
+
+    Raises:
+        InputError: If the statistic lacks that summary, or cannot take those values.
+    """
+    is_chance = statistic.units == PROBABILITY
+    if is_chance and target.summary not in {"", "mean"}:
+        raise InputError(
+            f"The target '{target.label}' asks for a summary that {target.statistic} lacks. "
+            f"{suggest(target.summary, ['mean'])}"
+        )
+    values = list(target.values.values()) if isinstance(target.values, Mapping) else [target.values]
+    if is_chance or target.statistic in STATISTICS:
+        ceiling = 1 if is_chance else math.inf
+        if not all(0 < value < ceiling for value in values):
+            raise InputError(
+                f"The target '{target.label}' needs values above 0, and under 1 for a chance. {FORM}"
+            )
+    elif not all(0 < abs(value) < math.inf for value in values):
+        raise InputError(
+            f"The target '{target.label}' needs finite values other than 0, as it is met to within a share "
+            "of its value. To aim at 0, add a constant to the statistic."
+        )
+    return target._replace(summary="") if target.summary == statistic.usual_summary else target
 
 
 def wanted_values(target: Target, subjects: list[str]) -> np.ndarray:
@@ -107,9 +139,11 @@ def wanted_values(target: Target, subjects: list[str]) -> np.ndarray:
     return np.array([target.values[subject] for subject in subjects])
 
 
-def subjects_of(target: Target, regions: list[str], home: Mapping[str, str]) -> list[str]:
+def subjects_of(
+    target: Target, statistic: Statistic, regions: list[str], home: Mapping[str, str]
+) -> list[str]:
     """The stock or region whose statistic each region's parameter aims at. `home` is each stock's region."""
-    if STATISTICS[target.statistic].applies_to == "region":
+    if statistic.applies_to == "region":
         return regions
     if sorted(home.values()) != sorted(regions):
         raise InputError(

@@ -19,17 +19,21 @@ def tuned_study(tuned: xr.Dataset, study: Study, name: str, folder: Path) -> str
         tuned: What `tune_procedure` gave.
         study: The one that it was given.
         name: The rule, as the user named it.
-        folder: Where the file will lie. Rules' files are named by their paths from there.
+        folder: Where the file will lie. The user's code is named by its path from there.
     """
     settings = study.model_dump(exclude_unset=True, exclude_none=True)
     settings["management"] = json.loads(tuned.attrs["tuned_management"])
     stated = settings.get("procedures", {})
     for label, entry in stated.items():
         entry["rule"] = _from_folder(entry.get("rule", label), folder)
+    for statistic in settings.get("statistics", {}).values():
+        statistic["function"] = _from_folder(statistic["function"], folder)
     rule = stated[name]["rule"] if name in stated else _from_folder(name, folder)
     # The untuned rule and any earlier tuning of it go, lest they be taken for this one.
     procedures = {
-        label: entry for label, entry in stated.items() if untuned_label(label) != tuned.attrs["mp"]
+        label: entry
+        for label, entry in stated.items()
+        if untuned_label(label, study.statistics) != tuned.attrs["mp"]
     }
 
     parameters = json.loads(tuned.attrs["tuned_parameters"])

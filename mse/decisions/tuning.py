@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,18 +18,29 @@ from mse.decisions.solving import BestValues, ScanVerdict, solve
 from mse.decisions.targets import (
     Target,
     TuningParameter,
+    distinct,
     find_tuning_parameters,
     subjects_of,
+    suited_to,
     wanted_values,
     with_values,
 )
 from mse.evaluation.blocks import BlockStore
 from mse.evaluation.messages import failures, fit_failure
+from mse.evaluation.objectives import STATED_VARIABLES, VERDICT_VARIABLES, check_study_objectives
+from mse.evaluation.own_statistics import OwnStatistic, with_statistics
 from mse.evaluation.preparation import PreparedTrial, prepare_trials
 from mse.evaluation.procedures import Procedure, untuned_label
 from mse.evaluation.projecting import Evaluation
-from mse.evaluation.statistics import PROBABILITY, STATISTICS, require_statistic
-from mse.evaluation.summary import POOLED, SUMMARIES, summarise_views
+from mse.evaluation.statistics import (
+    PROBABILITY,
+    STATISTICS,
+    SUMMARIES,
+    Statistic,
+    described_statistics,
+    require_statistic,
+)
+from mse.evaluation.summary import POOLED, summarise_views
 from mse.evaluation.user_code.packing import Packed
 from mse.runtime.sources import PACKAGES, inputs_hash
 from mse.runtime.workers import Workers
@@ -49,13 +60,14 @@ class Aim(NamedTuple):
     """A target, laid out by region."""
 
     target: Target
+    statistic: Statistic
     subjects: list[str]  # the stock or region whose statistic each region's parameter moves
     wanted: Float[np.ndarray, " region"]
 
 
-def to_be_tuned(procedure: Procedure) -> Procedure:
+def to_be_tuned(procedure: Procedure, own_statistics: Collection[str]) -> Procedure:
     """The procedure without what an earlier tuning said of it."""
-    return replace(procedure, label=untuned_label(procedure.label), notices=(), mistaken="")
+    return replace(procedure, label=untuned_label(procedure.label, own_statistics), notices=(), mistaken="")
 
 
 def check_tuning(
@@ -65,7 +77,7 @@ def check_tuning(
     parameter: str | None,
     bounds: tuple[float, float] | None,
     has_iccat_br: bool = False,
-) -> tuple[list[TuningParameter], list[Aim]]:
+) -> list[TuningParameter]:
     """Refuse a tuning that cannot be done, before any work.
 
     Args:
@@ -74,7 +86,7 @@ def check_tuning(
         has_iccat_br: Whether the models give ICCAT's own Br.
 
     Returns:
-        The parameter to vary for each region, and each target by region.
+        The parameter to vary for each region.
 
     Raises:
         InputError: With the cause and the remedy.
@@ -86,13 +98,18 @@ def check_tuning(
     first = trials[0][1]
     if any(one.regions != first.regions or one.home_region != first.home_region for _, one in trials):
         raise InputError("The trials differ in their stocks or regions. Tune on trials that share them.")
-    aims = []
+    managed_years = int((first.years >= first.first_tac_year).sum())
     for target in targets:
-        managed_years = int((first.years >= first.first_tac_year).sum())
-        require_statistic(target.statistic, years=managed_years, has_iccat_br=has_iccat_br)
-        subjects = subjects_of(target, first.regions, first.home_region)
-        aims.append(Aim(target=target, subjects=subjects, wanted=wanted_values(target, subjects)))
-    return find_tuning_parameters(procedure, first.regions, parameter, bounds), aims
+        if target.statistic in STATISTICS:
+            require_statistic(target.statistic, years=managed_years, has_iccat_br=has_iccat_br)
+            _aim(target, STATISTICS[target.statistic], first)
+    return find_tuning_parameters(procedure, first.regions, parameter, bounds)
+
+
+def _aim(target: Target, statistic: Statistic, scenario: Scenario) -> Aim:
+    """Raises `InputError` unless the target gives each region something to aim at."""
+    subjects = subjects_of(target, statistic, scenario.regions, scenario.home_region)
+    return Aim(target=target, statistic=statistic, subjects=subjects, wanted=wanted_values(target, subjects))
 
 
 def tune_procedure(
@@ -104,6 +121,7 @@ def tune_procedure(
     bounds: tuple[float, float] | None,
     workers: Workers,
     on_step: OnStep | None = None,
+    statistics: Sequence[OwnStatistic] = (),
 ) -> xr.Dataset:
     """Tune a rule to each target in turn.
 
@@ -118,26 +136,35 @@ def tune_procedure(
         bounds: Its least and greatest values, if not the usual ones.
         workers: They run the projections, and keep finished evaluations should the tuning be stopped.
         on_step: Is told each target, the values tried, and what they gave.
+        statistics: The user's own, which a target or an objective may name.
 
     Returns:
         By target and region, `value`, `achieved`, `reached`, `out_of_reach` and more; the pooled statistics
-        of each tuned rule; and in attributes, all that `tuned_study` pins.
+        of each tuned rule, with its verdicts; and in attributes, all that `tuned_study` pins.
 
     Raises:
         InputError: If the tuning cannot be done.
         ProcedureError: If the rule or a fit has failed.
     """
-    procedure = to_be_tuned(procedure)
+    procedure = to_be_tuned(procedure, [one.name for one in statistics])
     trials = prepare_trials(models, study, [procedure])
     with_scenarios = [(one.trial, one.scenario) for one in trials]
     has_iccat_br = is_imported(trials[0].model)
-    parameters, aims = check_tuning(with_scenarios, procedure, targets, parameter, bounds, has_iccat_br)
+    parameters = check_tuning(with_scenarios, procedure, targets, parameter, bounds, has_iccat_br)
+    scenarios = [one.scenario for one in trials]
+    check_study_objectives(study, [one.name for one in statistics], scenarios, trials[0].model)
     if failed := [fit_failure(model) for model in models.values() if not model.attrs["converged"]]:
         raise ProcedureError(f"{failed[0]} No rule is tuned on it: mend the fit, or leave the trial out")
 
     procedure = pinned_procedure(procedure, trials)
-    tuner = _Tuner(trials, study, procedure, parameters, workers, on_step)
-    tuned = xr.concat([tuner.tune_to(aim) for aim in aims], "target")
+    tuner = _Tuner(trials, study, procedure, parameters, workers, on_step, statistics)
+    described = STATISTICS
+    if any(target.statistic not in STATISTICS for target in targets):
+        described = tuner.statistics_at_start()
+        targets = distinct([suited_to(target, described[target.statistic]) for target in targets])
+    aims = [_aim(target, described[target.statistic], trials[0].scenario) for target in targets]
+    outcomes = [tuner.tune_to(aim) for aim in aims]
+    tuned = xr.concat(outcomes, "target").assign(tuner.stated_objectives)
     tuner.forget()
 
     home = trials[0].scenario.home_region
@@ -218,6 +245,7 @@ class _Tuner:
         parameters: list[TuningParameter],
         workers: Workers,
         on_step: OnStep | None,
+        statistics: Sequence[OwnStatistic],
     ) -> None:
         self.regions = trials[0].scenario.regions
         self.attributes: dict[Any, Any] = {}  # those of the first results
@@ -228,6 +256,7 @@ class _Tuner:
         self._parameters = parameters
         self._workers = workers
         self._on_step = on_step
+        self._statistics = statistics
         self._blocks = BlockStore()  # keeps the run without catch from one evaluation to the next
         self._tables: dict[tuple[float, ...], xr.Dataset] = {}  # by the values and the seed
         self._keys: set[str] = set()
@@ -236,6 +265,17 @@ class _Tuner:
     @property
     def evaluations(self) -> int:
         return len(self._tables)
+
+    @property
+    def stated_objectives(self) -> dict[str, xr.DataArray]:
+        """The variables that say what the objectives are, which are the same in every evaluation."""
+        table = next(iter(self._tables.values()))
+        return {name: table[name] for name in STATED_VARIABLES if name in table}
+
+    def statistics_at_start(self) -> dict[str, Statistic]:
+        """A user's statistic shows only by running whether it is a chance, and by stock or by region."""
+        start = np.array([varied.value_at(varied.share_of(varied.start)) for varied in self._parameters])
+        return described_statistics(self._table(start, self._study.run.seed))
 
     def procedure_with(self, values: np.ndarray) -> Procedure:
         return with_values(self._procedure, self._parameters, self.regions, values)
@@ -271,7 +311,8 @@ class _Tuner:
             "why_not": np.array(why_not),
             "subject": np.array(aim.subjects),
         }
-        statistics = table[SUMMARIES].drop_attrs(deep=False)
+        verdicts = [name for name in VERDICT_VARIABLES if name in table]
+        statistics = table[SUMMARIES + verdicts].drop_attrs(deep=False)
         return statistics.assign({name: ("region", values) for name, values in by_region.items()})
 
     def forget(self) -> None:
@@ -309,15 +350,15 @@ class _Tuner:
         return solution, self._parameters
 
     def _tolerance(self, aim: Aim) -> np.ndarray:
-        if STATISTICS[aim.target.statistic].units != PROBABILITY:
-            return TOLERANCE * aim.wanted
+        if aim.statistic.units != PROBABILITY:
+            return TOLERANCE * np.abs(aim.wanted)
         # With few replicates a chance moves in steps, and can come no nearer than half of one.
         weights = np.array([prepared.trial.weight for prepared in self._trials])
         largest_step = weights.max() / weights.sum() / self._study.run.replicates
         return np.full(len(aim.wanted), max(TOLERANCE, 0.501 * largest_step))
 
     def _achieved(self, aim: Aim, values: np.ndarray, seed: int) -> np.ndarray:
-        summary = self._table(values, seed)[aim.target.summary]
+        summary = self._table(values, seed)[aim.target.summary or aim.statistic.usual_summary]
         return summary.sel(statistic=aim.target.statistic, applies_to=aim.subjects).values
 
     def _table(self, values: np.ndarray, seed: int) -> xr.Dataset:
@@ -325,9 +366,9 @@ class _Tuner:
         if tried in self._tables:
             return self._tables[tried]
         procedure = self.procedure_with(values)
-        if not self._tables and not procedure.built_in:
-            # A user's rule may read files that no hash sees. What was kept of a stopped tuning is used only
-            # if the rule still gives what it gave then.
+        if not self._tables and (self._statistics or not procedure.built_in):
+            # A user's code may read files that no hash sees. What was kept of a stopped tuning is used only
+            # if that code still gives what it gave then.
             table = self._evaluate(procedure, seed)
             self._first_outcome = json.dumps([table[name].values.tolist() for name in SUMMARIES])
         else:
@@ -345,7 +386,10 @@ class _Tuner:
             for one in self._trials
         ]
         rule = [procedure.label, procedure.describe(), procedure.first_year, self._first_outcome]
-        return inputs_hash(PACKAGES, "tuning", trials, rule, self._study.run.replicates, seed)[:32]
+        statistics = [[one.name, one.sources, one.settings.summary] for one in self._statistics]
+        objectives = self._study.model_dump_json(include={"objectives"})
+        replicates = self._study.run.replicates
+        return inputs_hash(PACKAGES, "tuning", trials, rule, statistics, objectives, replicates, seed)[:32]
 
     def _evaluate(self, procedure: Procedure, seed: int) -> xr.Dataset:
         """The pooled statistics, and in `at_cap` the share of years in which each TAC is on its cap."""
@@ -357,6 +401,7 @@ class _Tuner:
             values = {varied.parameter: procedure.parameters[varied.parameter] for varied in self._parameters}
             raise ProcedureError(f"With {values}, {failed[0].removesuffix('.')}")
 
+        results = with_statistics(results, self._statistics)
         tac = results["tac"].isel(mp=0).sel(year=slice(results.attrs["first_tac_year"], None))
         caps = np.array([prepared.scenario.limits.cap for prepared in self._trials])
         at_cap = (tac.values >= caps[:, None, None]).mean(axis=(0, 1, 2))
@@ -366,9 +411,9 @@ class _Tuner:
 
 
 def _is_held_by_cap(aim: Aim, at: int, achieved: float, share_at_cap: float) -> bool:
-    statistic = STATISTICS[aim.target.statistic]
+    statistic = aim.statistic
     shortfall = aim.wanted[at] - achieved
-    if share_at_cap < AT_CAP:
+    if share_at_cap < AT_CAP or aim.target.statistic not in STATISTICS:  # We know only how ours respond.
         return False
     if statistic.applies_to == "region":
         return bool(shortfall > 0)

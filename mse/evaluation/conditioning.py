@@ -15,6 +15,7 @@ from typing import Any
 import xarray as xr
 
 from data import schema
+from mse.evaluation.folder.outputs import model_path
 from mse.evaluation.stored_fits import StoredFits, why_not_kept
 from mse.runtime import storage
 from mse.runtime.folder import CACHE, prepare_folder
@@ -74,10 +75,6 @@ def condition_trials(
     conditioner.keep_stored_fits(pending)
     models |= conditioner.make_models(pending)
     return {specification.trial.name: models[specification.trial.name] for specification in specifications}
-
-
-def model_path(out: Path, trial: str) -> Path:
-    return out / "oms" / f"{trial}.nc"
 
 
 def code_hash(packages: tuple[str, ...]) -> str:

@@ -1,13 +1,47 @@
 """Failures and notices, as they travel with results."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 
 import xarray as xr
 
+from data.errors import needs_attention
 from mp.decision import ProcedureError
 
 MOST_TRIALS_NAMED = 4
+# Notices that only record how sound inputs were read, and ask nothing of the user. They are known by their
+# words, since stored models and results hold no more. Any notice that is not listed here is shown.
+ROUTINE_NOTICES = re.compile(
+    "|".join(
+        [
+            r"Meta_Data disagrees with the tables",
+            r"Tables not used: ",
+            r"Areas has no column Region",
+            r"There is no table Stock_areas",
+            r"is marked Dome, but is taken as asymptotic",
+            r"Min_length and Max_length of Fleets are not used",
+            r"Tags come from .*, which replaces",
+            r"Origin comes from .*, in place of",
+            r"The units of the indices come from",
+            r"its unit is taken as biomass",
+            r"lie outside the catch years",
+            r"values (are )?from before .* are not used",
+            r"series are not marked OK",
+            r"CVs are missing, and take",
+            r": Len_cat .*, so the series is taken to cover",
+            r"rows give [\d,]+ positions of",
+            r"tags have no Age_class",
+            r"By structure\.\w+, ",
+            r"stands in for .*, under that name",
+            r"takes its \w+ from the table",
+            r"gives a probability of .* for no such fish",
+            r"tag (enters|leaves) .* are estimated too",
+            r"A series of under \d+ points takes",
+            r"so that curve comes from a second fit",
+        ]
+    )
+)
 
 
 class FailureWarning(UserWarning):
@@ -16,6 +50,11 @@ class FailureWarning(UserWarning):
 
 class InputWarning(UserWarning):
     """The data, the study or a procedure can be used, but is probably not what was meant."""
+
+
+def is_routine(notice: str) -> bool:
+    """Whether a command may only count a notice, and leave its words to the report."""
+    return not needs_attention(notice) and ROUTINE_NOTICES.search(notice) is not None
 
 
 def warn_of_inputs(notices: Iterable[str]) -> None:

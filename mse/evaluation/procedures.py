@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial, wraps
@@ -40,7 +40,6 @@ BUILT_IN: dict[str, Any] = {
 }
 # Tuning adds to a rule's label its target, if there are several, and this if it was missed.
 MISSED = " (target missed)"
-TUNED_ENDING = re.compile(rf"( ({'|'.join(map(re.escape, STATISTICS))})(\.\w+)?=.+?)?({re.escape(MISSED)})?$")
 MOST_VARIABLES_NAMED = 5
 Named = str | Rule
 
@@ -171,9 +170,10 @@ def _as_integers(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def untuned_label(label: str) -> str:
-    """The label without what tuning added to it."""
-    return TUNED_ENDING.sub("", label, count=1)
+def untuned_label(label: str, own_statistics: Collection[str] = ()) -> str:
+    """The label without what tuning added to it, where a target may have named one of `own_statistics`."""
+    statistics = "|".join(map(re.escape, [*STATISTICS, *own_statistics]))
+    return re.sub(rf"( ({statistics})(\.\w+)?=.+?)?({re.escape(MISSED)})?$", "", label, count=1)
 
 
 def resolve_procedures(named: Named | Sequence[Named] | Mapping[str, Named], study: Study) -> list[Procedure]:
@@ -292,7 +292,11 @@ def _compared_with_study(
 
 
 def _tuned_labels(label: str, study: Study) -> list[str]:
-    return [other for other in study.procedures if other != label and untuned_label(other) == label]
+    return [
+        other
+        for other in study.procedures
+        if other != label and untuned_label(other, study.statistics) == label
+    ]
 
 
 def _held_as(label: str, tuned: list[str]) -> str:

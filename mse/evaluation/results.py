@@ -13,6 +13,7 @@ import xarray as xr
 
 from data import schema
 from mse.evaluation.messages import fit_failure, merged_notices
+from mse.evaluation.objectives import objectives_attribute, objectives_of
 from mse.evaluation.preparation import PreparedTrial, projection_notices
 from mse.evaluation.procedures import Procedure
 from mse.runtime import storage
@@ -96,6 +97,7 @@ def frame(trials: Sequence[PreparedTrial], study: Study, procedures: Sequence[Pr
         descriptions=json.dumps(_descriptions(trials)),
         first_tac_year=first.scenario.first_tac_year,
         notices="\n".join([*model_notices, *projection_notices(trials)]),
+        **objectives_attribute(objectives_of(study, first.model)),
         **_grid_weight(trials),
     )
 

@@ -6,11 +6,13 @@ for bluefin tuna in the North Atlantic". The second is the one by which ICCAT ch
 Year 1 is the first TAC year. Each statistic has fixed years, so it means the same at any horizon.
 """
 
+import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from jaxtyping import Float, Int
 
 from data.errors import InputError
@@ -18,6 +20,10 @@ from data.errors import InputError
 SHORTFALL = 0.001  # Catch counts as below the TAC from this fraction on.
 PROBABILITY = "probability"
 BR, ICCAT_BR = "ssb_over_ssb_msy", "iccat_br"  # the two trajectories of stock status
+PERCENTILES = {"p5": 0.05, "p15": 0.15, "p50": 0.5, "p95": 0.95}
+SUMMARIES = [*PERCENTILES, "mean"]
+# Results hold each of a user's statistics in a variable with this prefix, and describe all in this attribute.
+OWN_PREFIX, OWN_ATTRIBUTE = "statistic_", "own_statistics"
 
 # A subject is a stock or a region.
 ByYear = Float[np.ndarray, "trial replicate year _subject"]
@@ -32,6 +38,7 @@ class RuleResults:
     years_before: int  # how many of those years come before year 1
     catch_of_year_0: Float[np.ndarray, "trial replicate region"]
     tac_interval: Int[np.ndarray, " trial"]
+    own_statistics: Mapping[str, ByReplicate] = field(default_factory=dict)  # the user's, by name
 
     def in_year(self, name: str, year: int) -> ByReplicate:
         return self.trajectories[name][:, :, self.years_before + year - 1]
@@ -49,7 +56,7 @@ class Statistic(NamedTuple):
     last_year: int  # the latest year that it reads
     units: str = "1"
     applies_to: str = "stock"  # or "region"
-    better: int = 1  # 1 where more is better, and -1 where less is
+    better: int = 1  # 1 where more is better, -1 where less is, and 0 where that is not known
     usual_summary: str = "p50"  # the one figure by which it is compared and tuned
     needs_iccat_br: bool = False
 
@@ -252,9 +259,28 @@ ICCAT |= {
 STATISTICS = SECTION_10 | ICCAT
 
 
-def usual_summary(name: str) -> str:
-    """The one figure by which a statistic is compared and tuned."""
-    return STATISTICS[name].usual_summary
+def own_descriptions(dataset: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """What results, or a summary or tuning made from them, record of each of the user's statistics."""
+    return json.loads(dataset.attrs.get(OWN_ATTRIBUTE, "{}"))
+
+
+def described_statistics(dataset: xr.Dataset) -> dict[str, Statistic]:
+    """By name: every built-in statistic, and the user's own in these results, this summary or this tuning."""
+    return STATISTICS | {name: _stored(name, stated) for name, stated in own_descriptions(dataset).items()}
+
+
+def _stored(name: str, description: Mapping[str, Any]) -> Statistic:
+    words = name.replace("_", " ")
+    return Statistic(
+        title=words[0].upper() + words[1:],
+        meaning=description["meaning"],
+        compute=lambda rule: rule.own_statistics[name],
+        last_year=1,
+        units=description["units"],
+        applies_to=description["applies_to"],
+        better=description["better"],
+        usual_summary=description["usual_summary"],
+    )
 
 
 def available_statistics(*, years: int, has_iccat_br: bool) -> list[str]:

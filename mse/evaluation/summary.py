@@ -1,6 +1,7 @@
 """Percentiles of the statistics, by trial and pooled. Results are read one rule at a time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,20 +9,37 @@ import xarray as xr
 
 from data import schema
 from data.errors import InputError
+from mse.evaluation.objectives import (
+    Criterion,
+    check_objectives,
+    criterion_of,
+    is_close,
+    objectives_attribute,
+    objectives_of,
+    requirement,
+    stored_objectives,
+    verdict_variables,
+    worded,
+)
+from mse.evaluation.own_statistics import GivenStatistics, resolve_statistics, with_statistics
 from mse.evaluation.statistics import (
     BR,
     ICCAT_BR,
+    OWN_PREFIX,
+    PERCENTILES,
     PROBABILITY,
-    STATISTICS,
+    SUMMARIES,
     RuleResults,
+    Statistic,
     available_statistics,
+    described_statistics,
     left_out_notice,
+    own_descriptions,
     shortfall,
 )
+from trials.study import Study, validated
 
 POOLED = "all"
-PERCENTILES = {"p5": 0.05, "p15": 0.15, "p50": 0.5, "p95": 0.95}
-SUMMARIES = [*PERCENTILES, "mean"]
 # What the statistics read. Only the results of imported models have the last.
 TRAJECTORIES = [
     *["catch", "unreported_catch", "tac"],
@@ -103,9 +121,15 @@ def horizon(results: xr.Dataset) -> int:
     return int(results["year"].values[-1] - results.attrs["first_tac_year"] + 1)
 
 
-def statistics_of(results: xr.Dataset) -> list[str]:
-    """The names of the statistics that these results can give."""
-    return available_statistics(years=horizon(results), has_iccat_br=ICCAT_BR in results)
+def statistics_of(results: xr.Dataset) -> dict[str, Statistic]:
+    """By name, the statistics that these results can give. The user's own come last."""
+    names = available_statistics(years=horizon(results), has_iccat_br=ICCAT_BR in results)
+    described = described_statistics(results)
+    return {name: described[name] for name in [*names, *_own_names(results)]}
+
+
+def _own_names(results: xr.Dataset) -> list[str]:
+    return [name for name in own_descriptions(results) if OWN_PREFIX + name in results]
 
 
 def rule_results(results: xr.Dataset, position: int) -> RuleResults:
@@ -124,6 +148,7 @@ def rule_results(results: xr.Dataset, position: int) -> RuleResults:
         years_before=years_before,
         catch_of_year_0=catch_of_year_0,
         tac_interval=own["tac_interval"].values,
+        own_statistics={name: own[OWN_PREFIX + name].values for name in _own_names(results)},
     )
 
 
@@ -142,23 +167,38 @@ def usual_views(results: xr.Dataset) -> Views:
     return views
 
 
-def summarise(results: xr.Dataset) -> xr.Dataset:
+def summarise(
+    results: xr.Dataset,
+    *,
+    statistics: GivenStatistics | None = None,
+    objectives: Mapping[str, Mapping[str, Any]] | None = None,
+) -> xr.Dataset:
     """Compute the performance statistics of each replicate, and summarise them by trial and pooled.
 
     Args:
         results: What `mse.project` or `mse.load_results` returns.
+        statistics: More of your own, by name. Each is a function that takes one rule's results from the first
+            TAC year on, and returns a DataArray by trial, replicate, and stock or region.
+        objectives: In place of those that the results were made with, as in a study's table `objectives`.
 
     Returns:
         The percentiles `p5`, `p15`, `p50` and `p95`, and the `mean`, each by (trial, mp, statistic,
         applies_to). Trial `all` pools the weighted trials. A chance has only its mean. A figure is NaN
         where `applies` is false, or where `failure` gives a reason. `shortfall` is the share of years with
         catch below the TAC. A statistic whose years lie past the horizon is left out, and named in the
-        attributes `left_out` and `notices`.
+        attributes `left_out` and `notices`. With objectives, `verdict` is "met", "not met" or "not judged" by
+        (trial, mp, objective, applies_to), and `overall_verdict` by (trial, mp). `verdict_is_close` and
+        `overall_verdict_is_close` mark those within Monte Carlo error.
 
     Raises:
-        InputError: If `results` are not those of a projection.
+        InputError: If `results` are not those of a projection, or a statistic or an objective is faulty.
     """
     require_projection(results)
+    results = with_statistics(results, resolve_statistics(Study(), statistics))
+    if objectives is not None:
+        stated = objectives_of(validated(Study, {"objectives": objectives}, "The argument "))
+        check_objectives(stated, _own_names(results), _subjects(results), has_iccat_br=ICCAT_BR in results)
+        results = results.assign_attrs(objectives_attribute(stated))
     return summarise_views(results, usual_views(results))
 
 
@@ -172,61 +212,97 @@ def require_projection(results: object) -> None:
         )
 
 
+def _subjects(results: xr.Dataset) -> list[str]:
+    return list(dict.fromkeys([*schema.labels(results, "region"), *schema.labels(results, "stock")]))
+
+
 def summarise_views(results: xr.Dataset, views: Views) -> xr.Dataset:
     """As `summarise`, with these views along the dimension `trial`."""
-    names = statistics_of(results)
-    subjects = list(dict.fromkeys([*schema.labels(results, "region"), *schema.labels(results, "stock")]))
-    columns = {
-        dimension: [subjects.index(label) for label in schema.labels(results, dimension)]
-        for dimension in ["region", "stock"]
+    statistics = statistics_of(results)
+    names, subjects = list(statistics), _subjects(results)
+    labels = {dimension: schema.labels(results, dimension) for dimension in ["region", "stock"]}
+    columns = {dimension: [subjects.index(label) for label in own] for dimension, own in labels.items()}
+    criteria = {
+        name: criterion_of(name, objective, described_statistics(results), labels | {"applies_to": subjects})
+        for name, objective in stored_objectives(results).items()
     }
+    close = np.full((len(views), results.sizes["mp"], len(criteria), len(subjects)), False)
     table = np.full((len(views), results.sizes["mp"], len(names), len(subjects), len(SUMMARIES)), np.nan)
     shortfalls = np.empty((len(views), results.sizes["mp"], results.sizes["region"]))
     for position in range(results.sizes["mp"]):
         rule = rule_results(results, position)
         for dimension, places in columns.items():
-            rows = [row for row, name in enumerate(names) if STATISTICS[name].applies_to == dimension]
+            rows = [row for row, name in enumerate(names) if statistics[name].applies_to == dimension]
             if not rows:
                 continue
-            values = np.stack([STATISTICS[names[row]].compute(rule) for row in rows], axis=2)
+            values = np.stack([statistics[names[row]].compute(rule) for row in rows], axis=2)
             for view, weights in enumerate(views.values()):
                 figures = weighted_summary(*pooled(values, weights))
                 complete = is_complete(rule, dimension, weights)
                 table[view, position][np.ix_(rows, places)] = np.where(complete[:, None], figures, np.nan)
+        for at, criterion in enumerate(criteria.values()):
+            if (statistic := statistics.get(criterion.statistic)) is not None:
+                places = columns[statistic.applies_to]
+                own = criterion._replace(thresholds=criterion.thresholds[places])
+                values, is_a_chance = statistic.compute(rule), statistic.units == PROBABILITY
+                for view, weights in enumerate(views.values()):
+                    close[view, position, at, places] = is_close(own, values, weights, is_a_chance)
         share_of_years = shortfall(rule)
         for view, weights in enumerate(views.values()):
             mean_share = weighted_mean(*pooled(share_of_years, weights))
             shortfalls[view, position] = np.where(is_complete(rule, "region", weights), mean_share, np.nan)
-    is_chance = [STATISTICS[name].units == PROBABILITY for name in names]
+    is_chance = [statistics[name].units == PROBABILITY for name in names]
     table[:, :, is_chance, :, : len(PERCENTILES)] = np.nan
 
     axes = ["trial", "mp", "statistic", "applies_to"]
     units = {"units": "as given by the variable statistic_units"}
+    applies = _applies(results, views, list(statistics.values()))
     described = {
-        "statistic_units": ("statistic", [STATISTICS[name].units for name in names]),
-        "meaning": ("statistic", [STATISTICS[name].meaning for name in names]),
-        "applies": (["trial", "statistic", "applies_to"], _applies(results, views, names, subjects)),
+        "statistic_units": ("statistic", [statistics[name].units for name in names]),
+        "meaning": ("statistic", [statistics[name].meaning for name in names]),
+        "applies": (["trial", "statistic", "applies_to"], applies),
         "shortfall": (["trial", "mp", "region"], shortfalls),
         "failure": (["trial", "mp"], [_failures(results, name, weights) for name, weights in views.items()]),
     }
     left_out = left_out_notice(years=horizon(results), has_iccat_br=ICCAT_BR in results)
     notices = "\n".join(filter(None, [results.attrs.get("notices"), left_out]))
-    return xr.Dataset(
+    summary = xr.Dataset(
         {name: (axes, table[..., position], units) for position, name in enumerate(SUMMARIES)}
         | {name: (*variable, {"units": "1"}) for name, variable in described.items()},
         coords={"trial": list(views), "statistic": names, "applies_to": subjects}
         | {name: schema.labels(results, name) for name in ["mp", "region"]},
         attrs=results.attrs | {"left_out": left_out, "notices": notices},
     )
+    return summary.assign(_verdicts(summary, results, views, criteria, close)) if criteria else summary
 
 
-def _applies(results: xr.Dataset, views: Views, names: list[str], subjects: list[str]) -> np.ndarray:
+def _verdicts(
+    summary: xr.Dataset,
+    results: xr.Dataset,
+    views: Views,
+    criteria: Mapping[str, Criterion],
+    close: np.ndarray,
+) -> xr.Dataset:
+    """No verdict is given on a statistic past the horizon, nor where a fit or the rule failed."""
+    figures = np.full(close.shape, np.nan)
+    for at, criterion in enumerate(criteria.values()):
+        if criterion.statistic in summary["statistic"].values:
+            figures[:, :, at] = summary[criterion.summary].sel(statistic=criterion.statistic).values
+    figures[summary["failure"].values != ""] = np.nan
+    described = described_statistics(results)
+    has_subject = _applies(results, views, [described[one.statistic] for one in criteria.values()])
+    has_threshold = ~np.isnan([one.thresholds for one in criteria.values()])
+    return verdict_variables(criteria, figures, close, has_subject & has_threshold)
+
+
+def _applies(results: xr.Dataset, views: Views, statistics: Sequence[Statistic]) -> np.ndarray:
     """(view, statistic, subject): whether all the view's trials have that stock or region."""
+    subjects = _subjects(results)
     has = {
         dimension: results[f"has_{dimension}"].reindex({dimension: subjects}, fill_value=False).values
         for dimension in ["region", "stock"]
     }
-    by_trial = np.stack([has[STATISTICS[name].applies_to] for name in names], axis=1)
+    by_trial = np.stack([has[one.applies_to] for one in statistics], axis=1)
     return np.array([by_trial[weights > 0].all(axis=0) for weights in views.values()])
 
 
@@ -244,13 +320,53 @@ def _failures(results: xr.Dataset, view: str, weights: np.ndarray) -> list[str]:
 
 
 def as_table(summary: xr.Dataset) -> pd.DataFrame:
-    """The rows of `statistics.csv`, with a column `warning` if the data are simulated or anything failed."""
+    """The rows of `statistics.csv`.
+
+    They have the columns `objective`, `verdict` and `all_objectives` if there are objectives, and `warning`
+    if the data are simulated or anything failed.
+    """
     keys = ["trial", "mp", "statistic", "applies_to"]
     table = summary[[*SUMMARIES, "applies", "failure"]].to_dataframe(keys).reset_index()
     table = table[table["applies"]]
     warning = (summary.attrs["warning"] + " " + table["failure"].astype(str)).str.strip()
     rows = table[keys + SUMMARIES]
+    if "verdict" in summary:
+        rows = _with_verdicts(rows, summary)
     return rows.assign(warning=warning) if (warning != "").any() else rows
+
+
+def verdict_table(summary: xr.Dataset) -> pd.DataFrame:
+    """A row for each trial, rule, objective, and stock or region that it is about."""
+    keys = ["trial", "mp", "objective", "applies_to"]
+    wanted = ["objective_statistic", "objective_value", "verdict", "verdict_is_close"]
+    overall = ["overall_verdict", "overall_verdict_is_close"]
+    table = summary[wanted + overall].to_dataframe(keys).reset_index()
+    table = table[table["verdict"] != ""]
+    asked = list(zip(table["objective"], table["applies_to"], strict=True))
+    requirements = {pair: requirement(summary, *pair) for pair in set(asked)}
+    return table[keys].assign(
+        statistic=table["objective_statistic"],
+        requirement=[requirements[pair] for pair in asked],
+        value=table["objective_value"],
+        verdict=list(map(worded, table["verdict"], table["verdict_is_close"])),
+        all_objectives=list(map(worded, table["overall_verdict"], table["overall_verdict_is_close"])),
+    )
+
+
+def _with_verdicts(rows: pd.DataFrame, summary: xr.Dataset) -> pd.DataFrame:
+    """Several objectives about one statistic share its row."""
+    keys = ["trial", "mp", "statistic", "applies_to"]
+    by_row: dict[tuple[str, ...], list[tuple[str, str]]] = {}
+    overall = {}
+    for one in verdict_table(summary).to_dict("records"):
+        by_row.setdefault(tuple(one[key] for key in keys), []).append((one["requirement"], one["verdict"]))
+        overall[one["trial"], one["mp"]] = one["all_objectives"]
+    found = [by_row.get(key, []) for key in rows[keys].itertuples(index=False, name=None)]
+    return rows.assign(
+        objective=["; ".join(asked for asked, _ in of_row) for of_row in found],
+        verdict=["; ".join(verdict for _, verdict in of_row) for of_row in found],
+        all_objectives=[overall.get(key, "") for key in zip(rows["trial"], rows["mp"], strict=True)],
+    )
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -43,14 +43,15 @@ def tune(
     **options: Any,
 ) -> int:
     """Tune a rule, and write tuned.toml, tuning.nc and frontier.html. Returns the exit status."""
-    targets = parse_targets(target)
     low_and_high = _bounds(bounds)
     change = without_caps if lift_caps else None
     inputs = read_inputs(data, study_file, change=change, **options)
     study = inputs.study
     trials = inputs.trials
+    targets = parse_targets(target, study.statistics)
+    statistics = inputs.own_statistics()
     [named] = resolve_procedures(mp, study)
-    procedure = to_be_tuned(named)
+    procedure = to_be_tuned(named, study.statistics)
 
     inputs.check([procedure])
     check_tuning(trials, procedure, targets, parameter, low_and_high, is_imported(inputs.observations))
@@ -58,7 +59,9 @@ def tune(
         models = inputs.operating_models(out, pool)
         pool.progress = False
         say(f"Trying values for {', '.join(trials[0][1].regions)}:", error=True)
-        tuned = tune_procedure(models, study, procedure, targets, parameter, low_and_high, pool, show_step)
+        tuned = tune_procedure(
+            models, study, procedure, targets, parameter, low_and_high, pool, show_step, statistics
+        )
         show_tuning(tuned)
         _write_tuning(tuned, study, mp, out)
 
@@ -97,6 +100,7 @@ def advise(
     year: int,
     tac: str,
     first_year: int | None,
+    verbose: bool,
 ) -> int:
     """Print a rule's steps to the next TACs. Returns the exit status."""
     in_force = _tonnes(tac)
@@ -109,7 +113,7 @@ def advise(
     finally:
         if results is not None:
             results.close()
-    show_notices(given, given.attrs["notices"].splitlines())
+    show_notices(given, given.attrs["notices"].splitlines(), verbose=verbose)
     show_advice(given)
     return finish(given, "", [])
 

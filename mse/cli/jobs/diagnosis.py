@@ -29,6 +29,7 @@ def diagnose(
     scheduler: str | None,
     trials: list[str] | None,
     seed: int | None,
+    verbose: bool,
     **counts: int,
 ) -> int:
     stated = read_study(data, study_file)
@@ -37,12 +38,17 @@ def diagnose(
     names = trials or [catalogue_for(study, observations).reference[0].name]
     specifications = specify_trials(study, observations, names)
     inputs = DataInputs(
-        observations=observations, name="", study=study, stated_study=stated, specifications=specifications
+        observations=observations,
+        name="",
+        study=study,
+        stated_study=stated,
+        verbose=verbose,
+        specifications=specifications,
     )
     effort = diagnostics.DiagnosticSettings(seed=study.run.seed, **counts)
     specification = diagnostics.check_trial(specifications, effort)
     with working(inputs, out, workers, scheduler) as pool:
-        model = inputs.operating_models(out, pool)[specification.trial.name]
+        model = inputs.operating_models(out, pool, in_full=True)[specification.trial.name]
         if failure := fit_failure(model):
             written = "No diagnostics were made, as they start from a converged fit."
             return finish(observations, written, [failure])

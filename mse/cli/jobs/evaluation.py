@@ -10,7 +10,7 @@ import xarray as xr
 from data import schema
 from data.errors import InputError
 from mse.cli.jobs.inputs import Inputs, read_data, read_inputs, working
-from mse.cli.terminal.console import finish, say, show_warnings
+from mse.cli.terminal.console import finish, say, show_notices, show_warnings
 from mse.cli.terminal.data import show_data
 from mse.cli.terminal.evaluation import show_statistics
 from mse.evaluation.blocks import BlockStore
@@ -21,8 +21,10 @@ from mse.evaluation.folder.outputs import (
     RESULTS,
     STUDY_OF_MODELS,
     output_folder,
+    trial_of,
 )
 from mse.evaluation.messages import failures, fit_failure
+from mse.evaluation.own_statistics import OwnStatistic, add_to_file
 from mse.evaluation.preparation import prepare_trials, projection_notices
 from mse.evaluation.procedures import Procedure, resolve_procedures
 from mse.evaluation.projecting import Evaluation
@@ -40,9 +42,10 @@ from mse.runtime.workers import Workers
 
 
 def check(data: Path | None, study_file: Path | None, **options: Any) -> int:
-    inputs = read_data(data, study_file, **options)
+    inputs = read_data(data, study_file, verbose=True, **options)
     labels = list(inputs.study.procedures)
     inputs.check(resolve_procedures(labels, inputs.study) if labels else [])
+    inputs.own_statistics()
     first = inputs.specifications[0]
     show_data(schema.with_regions(first.observations, first.scenario.region_of_area), first.scenario)
     say(f"Trials    {', '.join(specification.trial.name for specification in inputs.specifications)}", "")
@@ -60,7 +63,7 @@ def condition(
 ) -> int:
     inputs = read_data(data, study_file, **options)
     with working(inputs, out, workers, scheduler) as pool:
-        models = inputs.operating_models(out, pool)
+        models = inputs.operating_models(out, pool, in_full=True)
     failed = list(filter(None, map(fit_failure, models.values())))
     return finish(inputs.observations, f"The fits are in {out / 'oms'}.", failed)
 
@@ -76,36 +79,44 @@ def run(
     inputs = read_inputs(data, study_file, **options)
     procedures = resolve_procedures(inputs.study.run.mp, inputs.study)
     inputs.check(procedures)
+    statistics = inputs.own_statistics()
     _refuse_newer_format(out / RESULTS)
     finished_runs = FinishedWork(out, prefix="run")
     key = _key_of_run(inputs)
-    # A user's rule may read files that no hash here would see.
-    repeatable = all(procedure.built_in for procedure in procedures)
+    # A user's rule or statistic may read files that no hash here would see.
+    repeatable = not statistics and all(procedure.built_in for procedure in procedures)
     with working(inputs, out, workers, scheduler) as pool:
         if repeatable and finished_runs.get(key) == _contents_of_run(inputs, out):
             failed = []
             _show_stored_run(inputs, out)
         else:
-            failed = _evaluate(inputs, procedures, out, pool)
+            failed = _evaluate(inputs, procedures, statistics, out, pool)
             if repeatable and not failed:
                 finished_runs.put(key, _contents_of_run(inputs, out))
                 finished_runs.keep_only({key})
     return finish(inputs.observations, f"The results are in {out}. Open {out / 'report.html'}.", failed)
 
 
-def report(out: Path) -> int:
+def report(out: Path, verbose: bool) -> int:
     keep_compiled_code()
     storage.header(out / RESULTS)  # A wrong folder is refused before it is claimed.
     with output_folder(out, say), storage.load(out / RESULTS, lazily=True) as results:
         models = _models_behind(results, out)
         with replacing_all([out / name for name in FROM_RESULTS]) as paths, storage.reading(out / RESULTS):
             summary = _write_tables_and_report(results, models, out, paths)
-        show_statistics(results, summary)
+        show_notices(results, results.attrs["notices"].splitlines(), verbose=verbose)
+        show_statistics(results, summary, verbose=verbose)
         failed = failures(results)
     return finish(results, f"Open {out / 'report.html'}.", failed)
 
 
-def _evaluate(inputs: Inputs, procedures: Sequence[Procedure], out: Path, pool: Workers) -> list[str]:
+def _evaluate(
+    inputs: Inputs,
+    procedures: Sequence[Procedure],
+    statistics: Sequence[OwnStatistic],
+    out: Path,
+    pool: Workers,
+) -> list[str]:
     """Do the work of `run`, and return its failures."""
     pool.start()
     models = inputs.operating_models(out, pool)
@@ -116,11 +127,12 @@ def _evaluate(inputs: Inputs, procedures: Sequence[Procedure], out: Path, pool: 
     evaluation.frame.attrs["data_name"] = inputs.name
     with replacing_all([out / name for name in [RESULTS, *FROM_RESULTS]]) as [results_path, *paths]:
         evaluation.write(results_path)
+        add_to_file(results_path, statistics)
         with storage.load(results_path, lazily=True) as results:
             summary = _write_tables_and_report(results, models, out, paths)
     evaluation.tidy()
     show_warnings(notice for notice in evaluation.notices if notice not in inputs.notices)
-    show_statistics(evaluation.frame, summary)
+    show_statistics(evaluation.frame, summary, verbose=inputs.verbose)
     return failures(evaluation.frame)
 
 
@@ -147,8 +159,9 @@ def _contents_of_run(inputs: Inputs, out: Path) -> list[str]:
 def _show_stored_run(inputs: Inputs, out: Path) -> None:
     with storage.load(out / RESULTS, lazily=True) as results:
         already_said = inputs.notices
-        show_warnings(line for line in results.attrs["notices"].splitlines() if line not in already_said)
-        show_statistics(results, storage.load(out / "statistics.nc"))
+        others = [line for line in results.attrs["notices"].splitlines() if line not in already_said]
+        show_warnings(others, verbose=inputs.verbose)
+        show_statistics(results, storage.load(out / "statistics.nc"), verbose=inputs.verbose)
     say("", "Nothing has changed since the last run.")
 
 
@@ -164,7 +177,7 @@ def _models_behind(results: xr.Dataset, out: Path) -> dict[str, xr.Dataset]:
         for path in sorted(folder.glob(MODELS)):
             with suppress(InputError):  # The report says which models it lacks.
                 attributes, _ = storage.header(path)
-                paths.setdefault(attributes["inputs_hash"] or path.stem, path)
+                paths.setdefault(attributes["inputs_hash"] or trial_of(path), path)
     models = {}
     for trial, key in wanted.items():
         if key in paths and (model := _for_the_report(paths[key])) is not None:

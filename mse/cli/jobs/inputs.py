@@ -15,10 +15,12 @@ from data.read import EXAMPLE, read_observations
 from data.single_stock import PUBLISHED, read_single_stock
 from mse.cli.terminal.console import say, show_notices
 from mse.cli.terminal.evaluation import show_fits
-from mse.evaluation.conditioning import condition_trials, model_path
+from mse.evaluation.conditioning import condition_trials
 from mse.evaluation.folder import stored_models
-from mse.evaluation.folder.outputs import output_folder
+from mse.evaluation.folder.outputs import model_path, output_folder, trial_of
 from mse.evaluation.messages import merged_notices
+from mse.evaluation.objectives import check_study_objectives
+from mse.evaluation.own_statistics import OwnStatistic, resolve_statistics
 from mse.evaluation.procedures import Procedure, check_procedures
 from mse.evaluation.study_choice import is_baseline, studies_made_for, study_beside, suited_to_data
 from mse.interface import WORKER_MODULE, load_study
@@ -45,6 +47,7 @@ class Inputs(ABC):
     name: str  # what the report calls them
     study: Study  # with the command's options
     stated_study: Study  # without them
+    verbose: bool  # whether to print routine notices, and tables in full
 
     @property
     @abstractmethod
@@ -68,8 +71,17 @@ class Inputs(ABC):
         """Where `operating_models` leaves them."""
 
     @abstractmethod
-    def operating_models(self, out: Path, workers: Workers) -> dict[str, xr.Dataset]:
-        """The model of each trial, which is then in `out` too. Any table of fits is printed."""
+    def operating_models(
+        self, out: Path, workers: Workers, *, in_full: bool = False
+    ) -> dict[str, xr.Dataset]:
+        """The model of each trial, which is then in `out` too. Fits get a line, or `in_full` a table."""
+
+    def own_statistics(self) -> list[OwnStatistic]:
+        """Load the study's statistics. Raises `InputError` if one is faulty, or an objective is."""
+        statistics = resolve_statistics(self.study)
+        scenarios = [scenario for _, scenario in self.trials]
+        check_study_objectives(self.study, self.study.statistics, scenarios, self.observations)
+        return statistics
 
     @property
     def study_notices(self) -> list[str]:
@@ -77,7 +89,7 @@ class Inputs(ABC):
         return notices
 
     def show_notices(self) -> None:
-        show_notices(self.observations, self.notices)
+        show_notices(self.observations, self.notices, verbose=self.verbose)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,10 +125,12 @@ class DataInputs(Inputs):
     def model_paths(self, out: Path) -> list[Path]:
         return [model_path(out, trial.name) for trial, _ in self.trials]
 
-    def operating_models(self, out: Path, workers: Workers) -> dict[str, xr.Dataset]:
+    def operating_models(
+        self, out: Path, workers: Workers, *, in_full: bool = False
+    ) -> dict[str, xr.Dataset]:
         models = condition_trials(self.observations, self.specifications, out, workers)
         stored_models.keep_study(self.stated_study, out)
-        show_fits(models, self.notices)
+        show_fits(models, self.notices, verbose=self.verbose, in_full=in_full or self.verbose)
         return models
 
     def show_notices(self) -> None:
@@ -154,14 +168,16 @@ class ModelInputs(Inputs):
                 check_procedures(procedures, scenario, self.models[trial.name])
 
     def model_paths(self, out: Path) -> list[Path]:
-        return [model_path(out, path.stem) for path in self.files.values()]
+        return [model_path(out, trial_of(path)) for path in self.files.values()]
 
-    def operating_models(self, out: Path, workers: Workers) -> dict[str, xr.Dataset]:
+    def operating_models(
+        self, out: Path, workers: Workers, *, in_full: bool = False
+    ) -> dict[str, xr.Dataset]:
         stored_models.bring_into(out, list(self.files.values()))
         if not is_imported(self.observations):
             if not out.samefile(self.folder):
                 stored_models.keep_study(self.stated_study, out)
-            show_fits(self.models, self.notices)
+            show_fits(self.models, self.notices, verbose=self.verbose, in_full=in_full or self.verbose)
         return self.models
 
     def show_notices(self) -> None:
@@ -176,6 +192,7 @@ def read_inputs(
     models: Path | None = None,
     *,
     change: Callable[[Study], Study] | None = None,
+    verbose: bool = False,
     **options: Any,
 ) -> Inputs:
     """Read what --data or --models names, and its study.
@@ -183,10 +200,11 @@ def read_inputs(
     Args:
         data, study_file, models: The options of those names.
         change: Applied to the study, for this command alone.
+        verbose: The option of that name.
         options: They override the study's table `run`.
     """
     if models is None:
-        return read_data(data, study_file, change=change, **options)
+        return read_data(data, study_file, change=change, verbose=verbose, **options)
     if data is not None:
         raise InputError("--models projects stored models, and --data fits new ones. Give just one.")
     keep_compiled_code()
@@ -213,6 +231,7 @@ def read_inputs(
         name=f"the models in {models.resolve().name}",
         study=study,
         stated_study=stated,
+        verbose=verbose,
         folder=models,
         files=files,
         models=by_trial,
@@ -226,6 +245,7 @@ def read_data(
     study_file: Path | None,
     *,
     change: Callable[[Study], Study] | None = None,
+    verbose: bool = False,
     **options: Any,
 ) -> DataInputs:
     """As `read_inputs`, for a command that needs the data."""
@@ -243,6 +263,7 @@ def read_data(
         name=built_in_name if data is None else data.resolve().name,
         study=study,
         stated_study=stated,
+        verbose=verbose,
         specifications=specify_trials(study, observations, study.run.trials),
     )
 

@@ -9,9 +9,11 @@ from rich.console import Console
 from rich.table import Table
 
 from data.schema import SIMULATED_WARNING
-from mse.report.parts.formatting import FAILED_MARK
+from mse.evaluation.messages import is_routine
+from mse.report.parts.formatting import FAILED_MARK, counted
 
 MOST_FAILURES_SHOWN = 6
+FILES_TAKEN = "Files taken: "
 
 
 def say(*lines: str, error: bool = False) -> None:
@@ -34,15 +36,21 @@ def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], te
     say("", title, captured.get().rstrip("\n"))
 
 
-def show_warnings(notices: Iterable[str]) -> None:
-    say(*(f"Warning: {notice}" for notice in notices))
+def show_warnings(notices: Iterable[str], *, verbose: bool = True) -> None:
+    """Unless `verbose`, the routine ones are left out."""
+    for notice in notices:
+        if verbose or not is_routine(notice):
+            is_warning = not (is_routine(notice) or notice.startswith(FILES_TAKEN))
+            say(f"Warning: {notice}" if is_warning else f"Note: {notice}")
 
 
-def show_notices(dataset: xr.Dataset, notices: Iterable[str]) -> None:
-    """The notices, after a warning if `dataset` comes from simulated data."""
+def show_notices(dataset: xr.Dataset, notices: Sequence[str], *, verbose: bool = True) -> None:
+    """The notices, after a warning if `dataset` is simulated. Unless `verbose`, routine ones are counted."""
     if dataset.attrs["simulated"]:
         say(SIMULATED_WARNING)
-    show_warnings(notices)
+    show_warnings(notices, verbose=verbose)
+    if not verbose and (routine := sum(map(is_routine, notices))):
+        say(f"Not shown: {counted(routine, 'routine note')} on the inputs, which --verbose prints.")
 
 
 def finish(dataset: xr.Dataset, written: str, failures: Sequence[str]) -> int:

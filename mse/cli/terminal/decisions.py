@@ -7,10 +7,9 @@ from data import schema
 from data.errors import needs_attention
 from mp.indicators import mean_present
 from mse.cli.terminal.console import say, show_warnings, table
+from mse.cli.terminal.evaluation import show_headlines, show_verdicts
 from mse.decisions.exceptional import RANGE
 from mse.decisions.targets import Target
-from mse.evaluation.statistics import STATISTICS, usual_summary
-from mse.report.parts import formatting
 
 TUNED_HEADLINES = ["AvC10", "AvC30", "VarC", "Br30", "LD", "PGK"]
 INDEX_YEARS = 6
@@ -40,13 +39,8 @@ def show_tuning(tuned: xr.Dataset) -> None:
         text_columns=3,
     )
 
-    rows = []
-    for name in formatting.headlines(tuned, TUNED_HEADLINES):
-        for subject in schema.labels(tuned, STATISTICS[name].applies_to):
-            by_target = tuned[usual_summary(name)].sel(statistic=name, applies_to=subject).values
-            figures = [formatting.rounded(value, STATISTICS[name].units) for value in by_target]
-            rows.append([formatting.heading(name), subject, *figures])
-    table("As tuned, pooled: medians unless stated", ["Statistic", "", *targets], rows, text_columns=2)
+    show_headlines("As tuned, pooled: medians unless stated", tuned, TUNED_HEADLINES, targets)
+    show_verdicts(tuned, targets)
     if left_out := tuned.attrs.get("left_out"):
         say(left_out)
     show_warnings(tuned.attrs["rule_notices"].splitlines())

@@ -1,5 +1,6 @@
 """The files that commands write into an output folder, and the one way to write there."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +22,23 @@ DIAGNOSTICS = ["diagnostics.nc", "diagnostics.html"]
 ASSESSMENT = ["assessment.nc", "assessment.html"]
 LENGTH_ANALYSIS = ["powell_wetherall.nc", "powell_wetherall.csv", "powell_wetherall.html"]
 MOST_BYTES_OF_TASKS = 10**9
+# Windows keeps these names for devices, in any case and whatever follows a dot.
+DEVICE_NAME = re.compile(r"(CON|PRN|AUX|NUL|(COM|LPT)[0-9¹²³])(\.|$)", re.IGNORECASE)
+DEVICE_PREFIX = "trial="  # No trial's name has an equals sign.
+
+
+def model_path(out: Path, trial: str) -> Path:
+    """The file of a trial's model, under a name that every system allows."""
+    plain = out / "oms" / f"{trial}.nc"
+    # An older folder may hold it under the plain name, on a system that allows that.
+    if DEVICE_NAME.match(trial) and not plain.is_file():
+        return plain.with_name(DEVICE_PREFIX + plain.name)
+    return plain
+
+
+def trial_of(path: Path) -> str:
+    """The inverse of `model_path`."""
+    return path.stem.removeprefix(DEVICE_PREFIX)
 
 
 @contextmanager

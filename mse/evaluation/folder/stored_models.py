@@ -10,7 +10,7 @@ import tomli_w
 import xarray as xr
 
 from data.errors import InputError
-from mse.evaluation.folder.outputs import MODELS, RESULTS, STUDY_OF_MODELS
+from mse.evaluation.folder.outputs import MODELS, RESULTS, STUDY_OF_MODELS, model_path, trial_of
 from mse.evaluation.study_choice import default_study
 from mse.runtime import storage
 from mse.runtime.folder import duplicate, prepare_folder, replacing
@@ -34,7 +34,7 @@ def model_files(folder: Path) -> dict[str, Path]:
             f"{folder}: holds no operating models in a folder 'oms'. Make them with 'bluefin condition' or "
             "'bluefin import'."
         )
-    return {path.stem: path for path in paths}
+    return {trial_of(path): path for path in paths}
 
 
 def typical_model(files: Mapping[str, Path], names: Sequence[str]) -> xr.Dataset:
@@ -95,7 +95,7 @@ def bring_into(out: Path, paths: Sequence[Path]) -> None:
     """Give the output folder these models too, so that its results are whole without any other."""
     prepare_folder(out / "oms")
     for path in dict.fromkeys(paths):
-        target = out / "oms" / path.name
+        target = model_path(out, trial_of(path))
         if not (target.exists() and target.samefile(path)):
             with replacing(target) as partial:
                 duplicate(path, partial)
@@ -110,6 +110,8 @@ def keep_study(study: Study, out: Path) -> None:
         if "rule" in procedure:
             procedure["rule"] = _from_anywhere(procedure["rule"])
     settings["procedures"] = procedures
+    for statistic in settings.get("statistics", {}).values():
+        statistic["function"] = _from_anywhere(statistic["function"])
     settings["run"] = study.run.model_dump(exclude_defaults=True, exclude_none=True)
     if "mp" in settings["run"]:
         settings["run"]["mp"] = list(map(_from_anywhere, study.run.mp))

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from data import schema
-from mse.evaluation.statistics import PROBABILITY, STATISTICS, usual_summary
+from mse.evaluation.objectives import NOT_JUDGED, requirement, worded
+from mse.evaluation.statistics import PROBABILITY, STATISTICS, Statistic, described_statistics
 
 FAILED_MARK = "FAILED"
 MISSING = "n/a"
@@ -33,7 +35,13 @@ def _formatted(value: float, style: str) -> str:
 
 def number(value: float, units: str) -> str:
     """For a table of figures in these units."""
-    return _formatted(value, {"t": ",.0f", "%": ".1f", PROBABILITY: ".3f"}.get(units, ".2f"))
+    styles = {"t": ",.0f", "%": ".1f", PROBABILITY: ".3f", "1": ".2f"}
+    return _formatted(value, styles.get(units) or _style_for_any_size(value))
+
+
+def _style_for_any_size(value: float) -> str:
+    """For a user's statistic in units of its own."""
+    return ",.0f" if abs(value) >= 100 else ".3g"
 
 
 def rounded(value: float, units: str) -> str:
@@ -54,7 +62,7 @@ def error(value: float, units: str) -> str:
     """A standard error. That of a chance is in percentage points."""
     if units == PROBABILITY and not math.isnan(value):
         return f"{100 * value:.1f} points"
-    return _formatted(value, {"t": ",.0f", "%": ".2f"}.get(units, ".3f"))
+    return _formatted(value, {"t": ",.0f", "%": ".2f", "1": ".3f"}.get(units) or _style_for_any_size(value))
 
 
 def counted(count: int, noun: str) -> str:
@@ -76,15 +84,18 @@ def share(fraction: float) -> str:
     return "<0.1%" if 0 < fraction < 0.001 else f"{fraction:.1%}"
 
 
-def title(name: str) -> str:
+def title(statistic: Statistic) -> str:
     """The title of a statistic, with its units."""
-    statistic = STATISTICS[name]
-    return f"{statistic.title} ({statistic.units})" if statistic.units in {"t", "%"} else statistic.title
+    has_units = statistic.units not in {"", "1", PROBABILITY}
+    return f"{statistic.title} ({statistic.units})" if has_units else statistic.title
 
 
-def heading(name: str) -> str:
-    """The title of a statistic's usual figure."""
-    return f"{title(name)} (15th percentile)" if usual_summary(name) == "p15" else title(name)
+def heading(statistic: Statistic) -> str:
+    """The title of a statistic's usual figure, which it names unless that is a median or a chance."""
+    level = statistic.usual_summary
+    if level == "p50" or statistic.units == PROBABILITY:
+        return title(statistic)
+    return f"{title(statistic)} ({'mean' if level == 'mean' else level[1:] + 'th percentile'})"
 
 
 def headlines(summary: xr.Dataset, wanted: Sequence[str]) -> list[str]:
@@ -99,13 +110,73 @@ def headlines(summary: xr.Dataset, wanted: Sequence[str]) -> list[str]:
         one. Where the horizon leaves none for regions, or none for stocks, the one that reaches furthest
         is added under its own name.
     """
-    present = schema.labels(summary, "statistic")
+    present = [name for name in schema.labels(summary, "statistic") if name in STATISTICS]
     names = [form for name in wanted for form in [name, f"{name}_iccat"] if form in present]
     for dimension in dict.fromkeys(STATISTICS[name].applies_to for name in wanted):
         candidates = [name for name in present if STATISTICS[name].applies_to == dimension]
         if candidates and not set(candidates) & set(names):
             names.append(max(candidates, key=lambda name: STATISTICS[name].last_year))
     return list(dict.fromkeys(names))
+
+
+def own_statistics(summary: xr.Dataset) -> list[str]:
+    """The names of the user's statistics in a summary or a tuning. They follow the headlines."""
+    return [name for name in schema.labels(summary, "statistic") if name not in STATISTICS]
+
+
+class VerdictRow(NamedTuple):
+    """One objective for one stock or region, or all the objectives together. The lists are by rule."""
+
+    objective: str
+    requirement: str
+    subject: str
+    figures: list[str]
+    verdicts: list[str]
+
+
+def verdict_rows(judged: xr.Dataset) -> list[VerdictRow]:
+    """From a summary of one trial or pool, or a tuning. The last row is of all the objectives together."""
+    statistics = described_statistics(judged)
+    verdict, close, value = [
+        judged[name].values for name in ["verdict", "verdict_is_close", "objective_value"]
+    ]
+    rows = []
+    for at, objective in enumerate(schema.labels(judged, "objective")):
+        units = statistics[judged["objective_statistic"].values[at]].units
+        for place, subject in enumerate(schema.labels(judged, "applies_to")):
+            if (verdict[:, at, place] != "").any():
+                threshold = judged["objective_threshold"].values[at, place]
+                row = VerdictRow(
+                    objective=objective,
+                    requirement=requirement(judged, objective, subject),
+                    subject=subject,
+                    figures=[_beside(threshold, figure, units) for figure in value[:, at, place]],
+                    verdicts=list(map(worded, verdict[:, at, place], close[:, at, place])),
+                )
+                rows.append(row)
+    overall = list(map(worded, judged["overall_verdict"].values, judged["overall_verdict_is_close"].values))
+    return [*rows, VerdictRow("All objectives", "", "", [""] * len(overall), overall)]
+
+
+def _beside(threshold: float, figure: float, units: str) -> str:
+    """A figure that misses its threshold must not be rounded onto it."""
+    if math.isnan(figure):
+        return ""
+    text = number(figure, units)
+    if float(text.replace(",", "")) == threshold and not math.isclose(figure, threshold):
+        return f"{figure:,.6g}"
+    return text
+
+
+def verdict_notes(rows: Sequence[VerdictRow]) -> list[str]:
+    """What the marks among these verdicts mean."""
+    verdicts = [verdict for row in rows for verdict in row.verdicts]
+    notes = []
+    if any(verdict.endswith("(close)") for verdict in verdicts):
+        notes.append("(close): within Monte Carlo error of the threshold. More replicates may reverse it.")
+    if NOT_JUDGED in verdicts:
+        notes.append("not judged: a fit or the rule failed, or the statistic has no value in these years.")
+    return notes
 
 
 def component(name: str) -> str:

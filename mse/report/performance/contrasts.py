@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from data import schema
-from mse.evaluation.statistics import BR, PROBABILITY, STATISTICS, usual_summary
+from mse.evaluation.statistics import BR, PROBABILITY, STATISTICS, Statistic
 from mse.report.parts import formatting
 from mse.report.parts.charts import (
     GREY,
@@ -30,8 +30,8 @@ COMPARED = ["AvC30", "Br30"]
 SAFETY_LEVELS = {"PGK": 0.6, "LD": 0.4}
 
 
-def _axis_of(statistic: str, domain: list[float] | None = None) -> Axis:
-    if STATISTICS[statistic].units == PROBABILITY:
+def _axis_of(statistic: Statistic, domain: list[float] | None = None) -> Axis:
+    if statistic.units == PROBABILITY:
         return Axis(formatting.heading(statistic), [0, 1], ".0%")
     return Axis(formatting.heading(statistic), domain)
 
@@ -52,7 +52,7 @@ def trade_off(digest: Digest, view: str) -> Figure:
         for stock, at in digest.subjects(view, "stock").items():
             if has_safety:
                 safety = digest.values(view, measure, stock)[1]
-                y_axis = _axis_of(measure, up_to(safety, least=1))
+                y_axis = _axis_of(STATISTICS[measure], up_to(safety, least=1))
             else:
                 safety = np.array([one.envelope[BR][1, -1, at] for one in digest.time_series[view]])
                 y_axis = Axis(f"Stock status in {digest.results['year'].values[-1]}", up_to(safety, least=1))
@@ -66,7 +66,7 @@ def trade_off(digest: Digest, view: str) -> Figure:
                         middle, height, key.colour, position, size=110, shape=shape(position), stroke="white"
                     ),
                 ]
-            x_axis = Axis(f"{home_regions[at]}: {formatting.title(catch_name)}", up_to(catch))
+            x_axis = Axis(f"{home_regions[at]}: {formatting.title(STATISTICS[catch_name])}", up_to(catch))
             panels.append(panel(f"{stock} stock", layers, x_axis, y_axis, height=230))
     caption = "Up and to the right is better. Lines span 5-95% of catch. "
     if has_safety:
@@ -87,10 +87,10 @@ def _intervals(digest: Digest, labels: Mapping[str, str]) -> list[Spec]:
     rules = digest.results.sizes["mp"]
     failed = (digest.summary["failure"].sel(trial=list(labels)).values != "").any(axis=1)
     rows = list(map(formatting.marked, labels.values(), failed))
-    compared = formatting.headlines(digest.summary, COMPARED)
+    compared = formatting.headlines(digest.summary, COMPARED) + formatting.own_statistics(digest.summary)
     panels = []
-    for statistic in [name for name in compared if not STATISTICS[name].needs_iccat_br]:
-        for subject in digest.subjects(next(iter(labels)), STATISTICS[statistic].applies_to):
+    for statistic in [name for name in compared if not digest.statistics[name].needs_iccat_br]:
+        for subject in digest.subjects(next(iter(labels)), digest.statistics[statistic].applies_to):
             by_view = np.array([digest.values(view, statistic, subject) for view in labels])
             layers = [level(1.0, "x")] if statistic == "Br30" else []
             for at in range(rules):
@@ -103,7 +103,9 @@ def _intervals(digest: Digest, labels: Mapping[str, str]) -> list[Spec]:
                 ]
             height = len(rows) * (10 + 8 * rules)
             y_axis = Axis("", rows, names=True)
-            panels.append(panel(subject, layers, _axis_of(statistic), y_axis, height=height))
+            panels.append(
+                panel(subject, layers, _axis_of(digest.statistics[statistic]), y_axis, height=height)
+            )
     return panels
 
 
@@ -155,15 +157,15 @@ def frontier(tuned: xr.Dataset) -> Figure:
             points(catch[at], height[at], colour(at), size=110, shape=shape(at), filled=bool(met))
             for at, met in enumerate(reached)
         ]
-        x_axis = Axis(f"{region}: {formatting.title(catch_name)}", zero=False)
+        x_axis = Axis(f"{region}: {formatting.title(STATISTICS[catch_name])}", zero=False)
         return panel(title, layers, x_axis, y_axis, height=230)
 
     panels = []
     homes = list(zip(schema.labels(tuned, "stock"), schema.labels(tuned, "home_region"), strict=True))
     for measure in measures:
         for stock, region in homes:
-            safety = tuned[usual_summary(measure)].sel(statistic=measure, applies_to=stock).values
-            panels.append(frontier_panel(f"{stock} stock", region, safety, _axis_of(measure)))
+            safety = tuned[STATISTICS[measure].usual_summary].sel(statistic=measure, applies_to=stock).values
+            panels.append(frontier_panel(f"{stock} stock", region, safety, _axis_of(STATISTICS[measure])))
     if not measures:
         for region in schema.labels(tuned, "region"):
             own = tuned.sel(region=region)

@@ -10,14 +10,14 @@ import xarray as xr
 from jaxtyping import Float
 
 from data import schema
-from mse.evaluation.statistics import BR, STATISTICS, RuleResults, kobe_quadrants, usual_summary
+from mse.evaluation.statistics import BR, PERCENTILES, RuleResults, Statistic, kobe_quadrants
 from mse.evaluation.summary import (
-    PERCENTILES,
     POOLED,
     Views,
     is_complete,
     pooled,
     rule_results,
+    statistics_of,
     summarise_views,
     usual_views,
     weighted_mean,
@@ -54,8 +54,8 @@ class Digest:
         return next(iter(self.views))
 
     @cached_property
-    def statistics(self) -> list[str]:
-        return schema.labels(self.summary, "statistic")
+    def statistics(self) -> dict[str, Statistic]:
+        return statistics_of(self.results)
 
     @cached_property
     def is_managed(self) -> np.ndarray:
@@ -84,10 +84,11 @@ class Digest:
         """By default the levels are 5%, the statistic's usual figure, and 95%."""
         row = list(self.views).index(view)
         column = self._labels["applies_to"].index(subject)
+        place = list(self.statistics).index(statistic)
         return np.array(
             [
-                self.summary.variables[level].values[row, :, self.statistics.index(statistic), column]
-                for level in levels or ["p5", usual_summary(statistic), "p95"]
+                self.summary.variables[level].values[row, :, place, column]
+                for level in levels or ["p5", self.statistics[statistic].usual_summary, "p95"]
             ]
         )
 
@@ -95,6 +96,11 @@ class Digest:
     def _labels(self) -> dict[str, list[str]]:
         own = {name: schema.labels(self.results, name) for name in ["stock", "region", "mp"]}
         return own | {"applies_to": schema.labels(self.summary, "applies_to")}
+
+
+def main_statistics(summary: xr.Dataset) -> list[str]:
+    """Those by which the report and the workbook compare the rules."""
+    return formatting.headlines(summary, MAIN) + formatting.own_statistics(summary)
 
 
 def level_views(results: xr.Dataset) -> dict[str, np.ndarray]:
@@ -121,13 +127,14 @@ def make_digest(results: xr.Dataset, only: Collection[str] | None = None) -> Dig
     first_weights = next(iter(views.values()))
     summary = summarise_views(results, views)
     time_series: dict[str, list[TimeSeries]] = {view: [] for view in views if only is None or view in only}
-    errors: dict[str, list[np.ndarray]] = {name: [] for name in formatting.headlines(summary, MAIN)}
+    errors: dict[str, list[np.ndarray]] = {name: [] for name in main_statistics(summary)}
+    statistics = statistics_of(results)
     for position in range(results.sizes["mp"]):
         rule = rule_results(results, position)
         for view, by_rule in time_series.items():
             by_rule.append(_time_series(rule, views[view]))
         for name, by_position in errors.items():
-            by_position.append(_monte_carlo_error(name, rule, first_weights))
+            by_position.append(_monte_carlo_error(statistics[name], rule, first_weights))
     return Digest(
         results=results,
         views=views,
@@ -157,12 +164,11 @@ def _time_series(rule: RuleResults, weights: np.ndarray) -> TimeSeries:
     return TimeSeries(envelope=envelope, worms=worms, quadrants=quadrants)
 
 
-def _monte_carlo_error(name: str, rule: RuleResults, weights: np.ndarray) -> np.ndarray:
+def _monte_carlo_error(statistic: Statistic, rule: RuleResults, weights: np.ndarray) -> np.ndarray:
     """By subject: the standard deviation of the statistic's usual figure, over resamples of the replicates.
 
     A replicate's random numbers serve every trial, so all its trials are resampled together.
     """
-    statistic = STATISTICS[name]
     values = statistic.compute(rule)
     replicates = values.shape[1]
     chosen = np.random.default_rng(0).integers(replicates, size=(replicates, RESAMPLES))

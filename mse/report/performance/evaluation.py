@@ -7,6 +7,7 @@ import xarray as xr
 
 from data import schema
 from mse.evaluation.messages import failures
+from mse.evaluation.statistics import own_descriptions
 from mse.evaluation.summary import POOLED, horizon
 from mse.report.fitting.fits import fits_section
 from mse.report.parts import formatting
@@ -60,8 +61,9 @@ def evaluation_page(
 def _view_sections(digest: Digest, view: str) -> dict[str, Sequence[Block]]:
     """What the reader sees on picking this trial or pool."""
     failed = [Text(message, "alert") for message in failures(digest.summary[["failure"]].sel(trial=view))]
+    verdicts = [tables.objectives(digest, view)] if "verdict" in digest.summary else []
     return {
-        "Comparison": [*failed, tables.comparison(digest, view), *_shortfalls(digest, view)],
+        "Comparison": [*failed, *verdicts, tables.comparison(digest, view), *_shortfalls(digest, view)],
         "Catch and biomass": [over_time.trajectories(digest, view, name) for name in ["catch", "ssb"]],
         "Trade-offs": [contrasts.trade_off(digest, view)],
         "Stock status": [over_time.kobe(digest, view), over_time.kobe_over_time(digest, view)],
@@ -130,7 +132,8 @@ def _what_was_run(digest: Digest) -> list[Block]:
         ]
         for label, one in procedures.items()
     ]
-    sources = {name: source for one in procedures.values() for name, source in one.get("sources", {}).items()}
+    own_code = [*procedures.values(), *own_descriptions(results).values()]
+    sources = {name: source for one in own_code for name, source in one.get("sources", {}).items()}
     data = f"The data ({results.attrs['data_name']})" if results.attrs.get("data_name") else "The data"
     return [
         Text(

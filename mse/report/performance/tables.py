@@ -4,30 +4,56 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mse.evaluation.statistics import ICCAT, PROBABILITY, SECTION_10, STATISTICS
-from mse.evaluation.summary import SUMMARIES
+from mse.evaluation.objectives import MET, NOT_MET
+from mse.evaluation.statistics import ICCAT, PROBABILITY, SECTION_10, SUMMARIES, Statistic
 from mse.report.parts import formatting
 from mse.report.parts.page import Cell, PageTable
-from mse.report.performance.digest import MAIN, Digest
+from mse.report.performance.digest import Digest, main_statistics
 
-# By units, the least gap that gets the full range of shades. For tonnes it is a share of the largest value.
-LEAST_SHADED_GAP = {"t": 0.1, "1": 0.15, "%": 5.0, PROBABILITY: 0.1}
+# By units, the least gap that gets the full range of shades. For others it is a share of the largest value.
+LEAST_SHADED_GAP = {"1": 0.15, "%": 5.0, PROBABILITY: 0.1}
+LEAST_SHADED_SHARE = 0.1
 
 
-def shades(values: np.ndarray, statistic: str) -> np.ndarray:
+def shades(values: np.ndarray, statistic: Statistic) -> np.ndarray:
     """For each rule's value: 1 for the best and 0 for the worst. Values that hardly differ stay near 0.5."""
     known = values[~np.isnan(values)]
-    if len(known) < 2:
+    if len(known) < 2 or not statistic.better:
         return np.zeros(len(values))
-    described = STATISTICS[statistic]
-    least_gap = LEAST_SHADED_GAP[described.units] * (known.max() if described.units == "t" else 1)
+    least_gap = LEAST_SHADED_GAP.get(statistic.units, LEAST_SHADED_SHARE * np.abs(known).max())
     gap = max(np.ptp(known), least_gap) or 1
     middle = (known.max() + known.min()) / 2
-    return np.nan_to_num(0.5 + described.better * (values - middle) / gap)
+    return np.nan_to_num(0.5 + statistic.better * (values - middle) / gap)
 
 
 def _edge(starts_group: bool) -> str:
     return "edge" if starts_group else ""
+
+
+def objectives(digest: Digest, view: str) -> PageTable:
+    """Each rule's verdict on all the study's objectives, and then on each."""
+    *each, overall = found = formatting.verdict_rows(digest.summary.sel(trial=view))
+    rows = []
+    for row in [overall, *each]:
+        cells = [
+            Cell(row.requirement or row.objective, row.objective if row.requirement else "", style="text")
+        ]
+        cells.append(Cell(row.subject, style="text"))
+        for position, (figure, verdict) in enumerate(zip(row.figures, row.verdicts, strict=True)):
+            cells.append(Cell(verdict, figure, procedure=position, style=verdict_style(verdict)))
+        rows.append(cells)
+    rules = [Cell(key.label, procedure=key.procedure, mark=key.colour) for key in digest.keys(view)]
+    caption = " ".join(
+        [f"{digest.label(view)}: whether each rule meets the objectives.", *formatting.verdict_notes(found)]
+    )
+    return PageTable(caption, [[Cell("Objective", span=2, style="text"), *rules]], rows, "objectives")
+
+
+def verdict_style(verdict: str) -> str:
+    """How a worded verdict is coloured: as "met", "missed", "close", or not at all."""
+    if verdict.endswith("(close)"):
+        return "close"
+    return {MET: "met", NOT_MET: "missed"}.get(verdict, "")
 
 
 def comparison(digest: Digest, view: str) -> PageTable:
@@ -43,9 +69,12 @@ def comparison(digest: Digest, view: str) -> PageTable:
         ],
     ]
     rows = []
-    for name in formatting.headlines(digest.summary, MAIN):
-        meaning = f"{name}. {STATISTICS[name].meaning}"
-        rows.append([Cell(formatting.heading(name), meaning, span=len(subjects) * len(keys), style="lead")])
+    for name in main_statistics(digest.summary):
+        statistic = digest.statistics[name]
+        meaning = f"{name}. {statistic.meaning}"
+        rows.append(
+            [Cell(formatting.heading(statistic), meaning, span=len(subjects) * len(keys), style="lead")]
+        )
         rows.append(
             [
                 cell
@@ -62,11 +91,11 @@ def comparison(digest: Digest, view: str) -> PageTable:
 
 def _compared_cells(digest: Digest, view: str, name: str, subject: str, *, has_edge: bool) -> list[Cell]:
     """A cell for each rule."""
-    statistic = STATISTICS[name]
+    statistic = digest.statistics[name]
     applies = subject in digest.subjects(view, statistic.applies_to)
     values = digest.values(view, name, subject)
     cells = []
-    for position, shade in enumerate(shades(values[1], name)):
+    for position, shade in enumerate(shades(values[1], statistic)):
         low, usual, high = [formatting.rounded(value, statistic.units) for value in values[:, position]]
         cells.append(
             Cell(
@@ -81,14 +110,17 @@ def _compared_cells(digest: Digest, view: str, name: str, subject: str, *, has_e
 
 
 def full_tables(digest: Digest, view: str) -> list[PageTable]:
-    """Every statistic, in two tables. One that the horizon leaves empty is left out."""
+    """Every statistic, in a table for each set. One that would be empty is left out."""
     specified = "the statistics of the trial specification. Depletion is a fraction of the unfished level."
     later = "the statistics that ICCAT later settled on. A chance has only its mean."
-    both = [
+    tables = [
         _percentiles(digest, view, SECTION_10, ["p5", "p50", "p95"], specified),
         _percentiles(digest, view, ICCAT, SUMMARIES, later),
+        _percentiles(
+            digest, view, formatting.own_statistics(digest.summary), SUMMARIES, "your own statistics."
+        ),
     ]
-    return [table for table in both if table.rows]
+    return [table for table in tables if table.rows]
 
 
 def _percentiles(
@@ -106,8 +138,8 @@ def _percentiles(
     ]
     rows = []
     for name in [name for name in names if name in digest.statistics]:
-        statistic = STATISTICS[name]
-        rows.append([Cell(formatting.title(name), name, span=1 + len(level_headings), style="lead")])
+        statistic = digest.statistics[name]
+        rows.append([Cell(formatting.title(statistic), name, span=1 + len(level_headings), style="lead")])
         for subject in digest.subjects(view, statistic.applies_to):
             row = [Cell(subject, style="text")]
             for position, values in enumerate(digest.values(view, name, subject, levels).T.tolist()):
@@ -125,13 +157,15 @@ def monte_carlo_error(digest: Digest) -> PageTable:
     view = digest.first_view
     rows = []
     for name, errors in digest.monte_carlo_error.items():
-        statistic = STATISTICS[name]
+        statistic = digest.statistics[name]
         for subject, at in digest.subjects(view, statistic.applies_to).items():
             cells = [
                 Cell(formatting.error(value, statistic.units), procedure=position)
                 for position, value in enumerate(errors[:, at])
             ]
-            rows.append([Cell(formatting.heading(name), style="text"), Cell(subject, style="text"), *cells])
+            rows.append(
+                [Cell(formatting.heading(statistic), style="text"), Cell(subject, style="text"), *cells]
+            )
     rules = [Cell(key.label, procedure=key.procedure) for key in digest.keys(view)]
     caption = (
         f"{digest.label(view)}: the Monte Carlo error of the headline figures, as the standard error from "

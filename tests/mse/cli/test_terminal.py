@@ -45,7 +45,7 @@ def test_a_short_horizon_shows_what_it_can_and_says_what_it_cannot(run, out):
     first, repeated = [run(study, "--mp", "prudente-é").stdout for _ in range(2)]
     assert "Nothing has changed" in repeated
     for printed in [first, repeated]:
-        rows = [line.split()[0] for line in printed.splitlines() if " East " in line]
+        rows = [line.split(":")[0] for line in printed.splitlines() if " East " in line or " West " in line]
         assert "catch_1_10" in rows
         assert "Br30" not in rows
         assert len([line for line in printed.splitlines() if "Br30" in line and "left out" in line]) == 1
@@ -69,3 +69,16 @@ def test_a_rule_that_keeps_state_is_warned_of_in_print_and_in_the_results(run, o
     assert warning.removeprefix("Warning: ") in mse.load_results(out).notices.splitlines()
     with pytest.warns(mse.InputWarning, match="obs.memory"):
         mse.project({"1-A-I": models["1-A-I"]}, mse.load_study({}), mp=rule, replicates=2)
+
+
+def test_a_run_is_short_unless_verbose_and_a_trial_may_have_the_name_of_a_windows_device(run, out):
+    study = "trials.CON = { base = '1-A-I', weight = 1 }"
+    short = run(study, "--trials", "CON", "--mp", "constant").stdout
+    assert "All 2 fits converged." in short
+    assert "Largest gradient" not in short
+    assert "(5-95%)" not in short
+    assert {"CON.nc", "trial=CON.nc"} & {path.name for path in (out / "oms").iterdir()} == {"trial=CON.nc"}
+    again = ["--models", out, "--out", out, "--trials", "CON", "--mp", "constant", "--replicates", 3]
+    in_full = bluefin("run", *again, "--workers", 1, "--verbose").stdout
+    assert "Largest gradient" in in_full
+    assert "Trial CON alone, 3 replicates, 2017-2046: median (5-95%)" in in_full

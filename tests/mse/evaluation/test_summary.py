@@ -5,7 +5,8 @@ import pytest
 from made_up_results import results_of
 
 from data.errors import InputError
-from mse.evaluation.summary import SUMMARIES, as_table, summarise, weighted_percentiles, weighted_summary
+from mse.evaluation.statistics import SUMMARIES
+from mse.evaluation.summary import as_table, summarise, weighted_percentiles, weighted_summary
 
 
 def summarised_catch(level, weights):

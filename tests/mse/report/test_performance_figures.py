@@ -7,7 +7,7 @@ import xarray as xr
 from made_up_results import drawn, results_of
 
 import mse
-from mse.evaluation.summary import SUMMARIES
+from mse.evaluation.statistics import STATISTICS, SUMMARIES
 from mse.report.parts import formatting
 from mse.report.parts.page import render
 from mse.report.performance.digest import make_digest
@@ -111,9 +111,9 @@ def test_time_series_have_their_declared_shapes():
 
 
 def test_shading_favours_the_better_value_and_not_a_trifle():
-    assert shades(np.array([0.2, 0.9, np.nan]), "PGK").tolist() == pytest.approx([0, 1, 0])
-    assert shades(np.array([2.0, 20.0]), "VarC").tolist() == pytest.approx([1, 0])
-    assert np.ptp(shades(np.array([39_400.0, 39_500.0]), "AvC30")) < 0.05
+    assert shades(np.array([0.2, 0.9, np.nan]), STATISTICS["PGK"]).tolist() == pytest.approx([0, 1, 0])
+    assert shades(np.array([2.0, 20.0]), STATISTICS["VarC"]).tolist() == pytest.approx([1, 0])
+    assert np.ptp(shades(np.array([39_400.0, 39_500.0]), STATISTICS["AvC30"])) < 0.05
 
 
 def test_only_a_certainty_reads_as_one():
