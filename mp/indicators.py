@@ -7,6 +7,7 @@ import numpy as np
 from mp.interface import Observation, reference_period
 
 RECENT_YEARS = 3
+ALL_YEARS = slice(None)
 
 
 def mean_present(values: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -31,8 +32,8 @@ def reference_years(obs: Observation) -> np.ndarray:
     return (obs.years >= first) & (obs.years <= last)
 
 
-def combined_index(obs: Observation, region: str) -> np.ndarray:
-    """The region's suggested series as one index.
+def combined_index(obs: Observation, region: str, years: slice | np.ndarray = ALL_YEARS) -> np.ndarray:
+    """The region's suggested series as one index, in those of `obs.years` that `years` picks.
 
         J[y] = mean, over the series s present in y, of I[s, y] / (mean of I[s] in the reference years)
 
@@ -41,18 +42,21 @@ def combined_index(obs: Observation, region: str) -> np.ndarray:
     """
     if not obs.series[region]:
         raise ValueError(f"the study suggests no index for {region}")
-    values = np.stack([obs.indices[name] for name in obs.series[region]])
-    scale = mean_present(values[..., reference_years(obs)])
+
+    def values_in(picked: slice | np.ndarray) -> np.ndarray:
+        return np.stack([obs.indices[name][..., picked] for name in obs.series[region]])
+
+    scale = mean_present(values_in(reference_years(obs)))
     for name, means in zip(obs.series[region], scale, strict=True):
         if not np.all(means > 0):
             raise ValueError(f"{name} has no value above zero in the reference years, so it cannot be scaled")
-    return mean_present(values / scale[..., None], axis=0)
+    return mean_present(values_in(years) / scale[..., None], axis=0)
 
 
 def index_level(obs: Observation, region: str) -> np.ndarray:
     """The mean combined index of the last three years over that of the reference years; NaN without data."""
-    index = combined_index(obs, region)
-    return mean_present(index[..., -RECENT_YEARS:]) / mean_present(index[..., reference_years(obs)])
+    recent = combined_index(obs, region, slice(-RECENT_YEARS, None))
+    return mean_present(recent) / mean_present(combined_index(obs, region, reference_years(obs)))
 
 
 def log_slope(index: np.ndarray) -> np.ndarray:

@@ -88,6 +88,7 @@ class Declaration:
     needs_indices: bool = False
     needs_lengths: bool = False
     tune: str | None = None
+    pure: bool = False
 
 
 def procedure(
@@ -97,6 +98,7 @@ def procedure(
     needs_indices: bool = False,
     needs_lengths: bool = False,
     tune: str | None = None,
+    pure: bool = False,
 ) -> Callable[[AnyRule], AnyRule]:
     """Declare what is special about a rule.
 
@@ -106,6 +108,8 @@ def procedure(
         needs_indices: A study that suggests no index for some region is refused before any work.
         needs_lengths: `obs.lengths` is generated for it.
         tune: The parameter that tuning varies.
+        pure: Its TACs depend only on `obs`, its parameters and its source. Then its projections are kept in
+            the output folder, and are not made again while those stay the same.
 
     Returns:
         A decorator, which marks the rule and gives it back.
@@ -118,6 +122,7 @@ def procedure(
             needs_indices=needs_indices,
             needs_lengths=needs_lengths,
             tune=tune,
+            pure=pure,
         )
         return rule
 

@@ -84,8 +84,8 @@ def target_slope(
     """
     tacs = {}
     for region, tac in obs.tac.items():
-        index = combined_index(obs, region)
-        target_level = target * mean_present(index[..., reference_years(obs)])
+        index = combined_index(obs, region, slice(-max(SLOPE_YEARS, TARGET_YEARS), None))
+        target_level = target * mean_present(combined_index(obs, region, reference_years(obs)))
         slope = log_slope(index[..., -SLOPE_YEARS:])
         ratio = mean_present(index[..., -TARGET_YEARS:]) / target_level
         terms = np.stack([slope, ratio - 1])

@@ -49,7 +49,7 @@ def blocks_of(trials: Sequence[PreparedTrial], procedures: int, replicates: int)
 
 
 def block_key(prepared: PreparedTrial, procedure: Procedure | None, replicates: range, seed: int) -> str:
-    """A hash of all that a block depends on. A user's rule counts only by label, and is never reused."""
+    """A hash of all that a block depends on. A rule with no identity counts by label, and is never reused."""
     irrelevant: Any = None
     rule: object = None
     if procedure is None:
@@ -57,10 +57,8 @@ def block_key(prepared: PreparedTrial, procedure: Procedure | None, replicates: 
         # decision do, and these follow from the lag and the agreed TACs.
         limits = set(type(prepared.assumed.management).model_fields) - {"regions", "agreed_tac", "data_lag"}
         irrelevant = {"management": limits, "observation": True}
-    elif procedure.built_in:
-        rule = procedure.describe()
     else:
-        rule = procedure.label
+        rule = procedure.identity or procedure.label
     settings = prepared.assumed.model_dump_json(exclude=irrelevant)
     model = prepared.model.attrs["inputs_hash"]
     return inputs_hash(PACKAGES, model, prepared.trial.name, settings, rule, replicates, seed)[:32]

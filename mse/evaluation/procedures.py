@@ -64,6 +64,15 @@ class Procedure:
         return isinstance(self.rule, str)
 
     @property
+    def identity(self) -> list[Any] | None:
+        """All that its TACs depend on, beside the data. None if it may read what no hash would see."""
+        if isinstance(self.rule, str):
+            return [self.describe()]
+        if self.declared.pure and self.rule.entry:
+            return [self.describe(), self.rule.entry, self.first_year]
+        return None
+
+    @property
     def built_in_defaults(self) -> dict[str, Any]:
         """The defaults in full, tables too; none for a user's rule."""
         return dict(BUILT_IN[self.rule].__kwdefaults__ or {}) if isinstance(self.rule, str) else {}

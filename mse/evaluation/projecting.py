@@ -55,6 +55,7 @@ class Evaluation:
         self._procedures = procedures
         self._store = store
         self._seed = study.run.seed
+        self._kept_state: set[ReplicateBlock] = set()
         self._keys = {
             block: block_key(
                 prepared_trials[block.trial], self._procedure(block), block.replicates, self._seed
@@ -115,9 +116,9 @@ class Evaluation:
         return None if block.procedure is None else self._procedures[block.procedure]
 
     def _is_reusable(self, block: ReplicateBlock) -> bool:
-        """A user's rule is not, as it may read files that no hash here would see."""
+        """A rule that proves to keep state is not pure, and must be warned of in the next run too."""
         procedure = self._procedure(block)
-        return procedure is None or procedure.built_in
+        return procedure is None or (procedure.identity is not None and block not in self._kept_state)
 
     def _project_missing_blocks(self, workers: Workers) -> dict[tuple[int, int | None], BaseException]:
         """Returns the error of the first block that failed, for each trial and procedure that has one."""
@@ -139,6 +140,8 @@ class Evaluation:
             else:
                 trajectories, notices[block] = outcome
                 self._store.put(self._keys[block], trajectories)
+                if notices[block]:
+                    self._kept_state.add(block)
         first_errors: dict[tuple[int, int | None], BaseException] = {}
         for block in tasks:  # in the order listed, so that the messages do not depend on the workers
             self.add_notices(notices.get(block, []))

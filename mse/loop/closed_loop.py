@@ -82,7 +82,7 @@ def run_loop(simulation: Simulation, rules: Rules | None, replicates: range, see
         u_over_u_msy=over_years("catch_by_stock") / over_years("biomass") / stocks.harvest_rate_msy,
         ssb_over_ssb_msy=ssb / stocks.dynamic_ssb_msy(),
         ssb_unfished=stocks.ssb_unfished,
-        iccat_br=stocks.published_br(over_years("mean_ssb")),
+        iccat_br=stocks.published_br(outcomes),
     )
 
 

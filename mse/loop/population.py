@@ -7,7 +7,7 @@ from mse.loop.recruitment_error import recruitment_deviations, shifted_years
 from mse.loop.simulation import Simulation
 from mse.loop.streams import standard_normal, truncated
 from om.future import projection
-from om.future.projection import Forcing, Outcome, State
+from om.future.projection import Forcing, Outcome, State, in_batches
 from om.future.regimes import delayed, in_force, projected_unfished_ssb
 from om.population.recruitment import Curve
 
@@ -35,13 +35,15 @@ class TrueStocks:
             self._sd,
             truncated(normal, scenario.recruitment_truncation).swapaxes(1, 2),
         )
-        self._state = _starting_state(simulation, replicates, seed)
-        # Dynamics that all replicates share are handed to JAX once.
-        self._dynamics = jax.device_put(draws.dynamics) if simulation.point_estimate else draws.dynamics
+        self._states = in_batches(_starting_state(simulation, replicates, seed), len(replicates))
+        if simulation.point_estimate:
+            self._dynamics = [jax.device_put(draws.dynamics)] * len(self._states)
+        else:
+            self._dynamics = jax.device_put(in_batches(draws.dynamics, len(replicates)))
 
     def advance(self, step: int, demand: np.ndarray) -> Outcome:
         """Live through the year at position `step`, while fleets try to take `demand` (replicate, region)."""
-        self._state, outcome = self._year(step, demand)
+        self._states, outcome = self._year(step, demand)
         return outcome
 
     def foresee(self, step: int, demand: np.ndarray) -> Outcome:
@@ -53,14 +55,15 @@ class TrueStocks:
         msy_depletion = in_force(self._simulation.draws.reference_points.msy_depletion, self._shifted)
         return msy_depletion * self._dynamic_unfished_ssb(self._shifted)
 
-    def published_br(self, mean_ssb: np.ndarray) -> np.ndarray | None:
-        """Stock status as the model's makers define it, if they do, from each year's `Outcome.mean_ssb`.
+    def published_br(self, outcomes: list[Outcome]) -> np.ndarray | None:
+        """Stock status as the model's makers define it, if they do, from each year's outcome.
 
         Br(y) = mean SSB(y - 1) / (their SSBMSY / SSB0 x dynamic SSB0(y))
         """
         published = self._simulation.published_status
         if published is None:
             return None
+        mean_ssb = np.stack([np.asarray(outcome.mean_ssb) for outcome in outcomes], axis=1)
         before_first = np.broadcast_to(published.last_mean_ssb, mean_ssb[:, :1].shape)
         year_before = np.concatenate([before_first, mean_ssb[:, :-1]], axis=1)
         unfished = self._dynamic_unfished_ssb(delayed(self._shifted, published.years_until_unfished_shifts))
@@ -71,16 +74,16 @@ class TrueStocks:
         recruits = in_force(np.asarray(draws.curves.unfished_recruitment), shifted)
         return projected_unfished_ssb(draws.past_unfished_recruitment, recruits, draws.schedules)
 
-    def _year(self, step: int, demand: np.ndarray) -> tuple[State, Outcome]:
+    def _year(self, step: int, demand: np.ndarray) -> tuple[list[State], Outcome]:
         year = self._simulation.scenario.years[step]
-        period = max(first_year for first_year in self._dynamics if first_year <= year)
+        period = max(first_year for first_year in self._dynamics[0] if first_year <= year)
         forcing = Forcing(
             curve=Curve._make(values[:, step] for values in self._curves),
             recruitment_deviation=self._deviations[:, step],
             recruitment_sd=self._sd[:, step],
             demand=demand,
         )
-        return projection.advance(self._dynamics[period], self._state, forcing)
+        return projection.advance([batch[period] for batch in self._dynamics], self._states, forcing)
 
 
 def _starting_state(simulation: Simulation, replicates: range, seed: int) -> State:

@@ -1,13 +1,12 @@
 """Advance an operating model through one future year, for many replicates at once."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.custom_batching import sequential_vmap
 from jaxtyping import Bool, Float, Int
 
 from om.future.operating_model import OperatingModel
@@ -31,10 +30,11 @@ from om.population.selectivity import selectivity_at_age
 from om.population.slots import amounts_by_fleet, amounts_in_slots, fishing_slots, selectivity_in_slots
 
 # Replicates advance in batches of one size: one compilation then serves any number of them, and no
-# replicate's rounding depends on how many there are.
-BATCH = 50
+# replicate's rounding depends on how many there are. A multiple of 4 fills the processor's vectors.
+BATCH = 52
 # Far beyond what the cap on F lets any stock yield, so a larger TAC takes the same catch. It would overflow.
 ENDLESS_TAC = 1e15
+Record = TypeVar("Record")
 
 
 class Conditions(NamedTuple):
@@ -72,6 +72,7 @@ class Dynamics(NamedTuple):
     index_weight: Float[AnyArray, "generated stock age"]
     index_at_mid_year: Bool[AnyArray, " generated"] | None
     lengths: LengthSampling | None
+    mature_weight: Float[AnyArray, "subyear stock age"] | None  # given only where `mean_ssb` is wanted
 
 
 class State(NamedTuple):
@@ -95,7 +96,7 @@ class Outcome(NamedTuple):
     """What happened in one replicate's year."""
 
     ssb: Float[AnyArray, " stock"]
-    mean_ssb: Float[AnyArray, " stock"]  # mature biomass, as a mean over the starts of the subyears
+    mean_ssb: Float[AnyArray, " stock"] | None  # mature biomass, as a mean over the starts of the subyears
     biomass: Float[AnyArray, " stock"]  # of all ages, at spawning time
     catch_by_stock: Float[AnyArray, " stock"]
     catch: Float[AnyArray, " region"]
@@ -150,6 +151,7 @@ def make_dynamics(
         index_weight=indices.value_of_one_fish[series],
         index_at_mid_year=None if indices.at_mid_year is None else indices.at_mid_year[series],
         lengths=sampling if with_lengths else None,
+        mature_weight=None if model.published_status is None else biology.weight * biology.maturity,
     )
     return jax.device_get(dynamics)
 
@@ -160,20 +162,57 @@ def spawner_shares(population: Population, maturity: Any, numbers: Any, areas: A
     return spawners / spawners.sum(axis=-1, keepdims=True)
 
 
-def advance_one(dynamics: Dynamics, state: State, forcing: Forcing) -> tuple[State, Outcome]:
-    """One replicate through one year."""
-    population, maturity = dynamics.population, dynamics.maturity
+def in_batches(record: Record, replicates: int) -> list[Record]:
+    """Split arrays whose first axis is that of replicates. The last batch is padded with the last replicate."""
+
+    def batch(start: int) -> Record:
+        rows = np.minimum(np.arange(start, start + BATCH), replicates - 1)
+        return jax.tree.map(lambda values: values[rows], record)
+
+    return [batch(start) for start in range(0, replicates, BATCH)]
+
+
+def advance(dynamics: list[Dynamics], states: list[State], forcing: Forcing) -> tuple[list[State], Outcome]:
+    """All replicates through one year. They are the first axis of every array, given and returned.
+
+    Args:
+        dynamics: Of each batch. Its first axis has length 1 where all replicates share it.
+        states: Of each batch.
+        forcing: Of all replicates.
+
+    Returns:
+        The next state of each batch, and the outcome in all replicates.
+    """
+    replicates = len(forcing.demand)
+    batches = zip(dynamics, states, in_batches(forcing, replicates), strict=True)
+    next_states, outcomes = zip(*[_advance_batch(*batch) for batch in batches], strict=True)
+    return list(next_states), jax.tree.map(lambda *parts: np.concatenate(parts)[:replicates], *outcomes)
+
+
+def _advance(dynamics: Dynamics, states: State, forcing: Forcing) -> tuple[State, Outcome]:
     recruits = recruitment(
-        forcing.curve, state.spawners, forcing.recruitment_deviation, forcing.recruitment_sd
+        forcing.curve, states.spawners, forcing.recruitment_deviation, forcing.recruitment_sd
     )
-    shared_out = jnp.tensordot(jnp.minimum(forcing.demand, ENDLESS_TAC), dynamics.allocation, axes=1)
-    survivors, year = _fished_year(
-        population,
-        state.survivors,
-        recruits[:, None] * state.recruit_share,
-        Demand(catch=shared_out, selectivity=dynamics.selectivity, landed=dynamics.landed),
-        dynamics.maximum_f,
+    catch = jnp.einsum("ng,ngmrk->nmrk", jnp.minimum(forcing.demand, ENDLESS_TAC), dynamics.allocation)
+    demand = Demand(catch=catch, selectivity=dynamics.selectivity, landed=dynamics.landed)
+    # With replicates as the last axis, selectivity acts on all of them by products of matrices.
+    population, survivors, recruits, demand = jax.tree.map(
+        lambda values: jnp.moveaxis(values, 0, -1),
+        (dynamics.population, states.survivors, recruits[..., None] * states.recruit_share, demand),
     )
+    fishing = partial(take_catch, maximum_f=dynamics.maximum_f, iterations=None)
+    survivors, year = run_year(population, survivors, recruits, fishing, demand)
+    if len(dynamics.maturity) > 1:
+        return jax.vmap(_at_year_end, in_axes=(0, 0, -1, -1))(dynamics, states, survivors, year)
+    shared = jax.tree.map(lambda values: values[0], dynamics)
+    return jax.vmap(_at_year_end, in_axes=(None, 0, -1, -1))(shared, states, survivors, year)
+
+
+_advance_batch = compiled(_advance)
+
+
+def _at_year_end(dynamics: Dynamics, state: State, survivors: Array, year: Year) -> tuple[State, Outcome]:
+    population, maturity = dynamics.population, dynamics.maturity
     recruit_share = state.recruit_share
     if dynamics.nurseries is not None:
         recruit_share = spawner_shares(population, maturity, year.numbers, dynamics.nurseries)
@@ -184,7 +223,7 @@ def advance_one(dynamics: Dynamics, state: State, forcing: Forcing) -> tuple[Sta
     )
     return next_state, Outcome(
         ssb=spawning_biomass(population, maturity, year.numbers),
-        mean_ssb=(year.numbers * population.weight * maturity[:, None]).sum(axis=(-2, -1)).mean(axis=0),
+        mean_ssb=_mean_ssb(dynamics, year),
         biomass=biomass_at_spawning(population, year.numbers).sum(axis=(-2, -1)),
         catch_by_stock=year.fishery.catch_by_group.sum(axis=0).reshape(maturity.shape).sum(axis=1),
         catch=dynamics.region_areas @ year.fishery.catch.sum(axis=(0, 2)),
@@ -193,38 +232,10 @@ def advance_one(dynamics: Dynamics, state: State, forcing: Forcing) -> tuple[Sta
     )
 
 
-def advance(dynamics: Dynamics, states: State, forcing: Forcing) -> tuple[State, Outcome]:
-    """All replicates through one year.
-
-    Replicates are the first axis of every array, given and returned. That of `dynamics` may have length 1.
-    """
-    replicates = len(forcing.demand)
-    batches = []
-    for start in range(0, replicates, BATCH):
-        rows = np.minimum(np.arange(start, start + BATCH), replicates - 1)  # padded with the last
-        own_dynamics = dynamics if len(dynamics.maturity) == 1 else _rows(dynamics, rows)
-        batches.append(_advance_batch(own_dynamics, _rows(states, rows), _rows(forcing, rows)))
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:replicates], *batches)
-
-
-def _rows(record: Any, rows: np.ndarray | int) -> Any:
-    return jax.tree.map(lambda values: values[rows], record)
-
-
-@compiled
-def _advance_batch(dynamics: Dynamics, states: State, forcing: Forcing) -> tuple[State, Outcome]:
-    if len(dynamics.maturity) > 1:
-        return jax.vmap(advance_one)(dynamics, states, forcing)
-    return jax.vmap(partial(advance_one, _rows(dynamics, 0)))(states, forcing)
-
-
-# One replicate at a time, so that none iterates for as long as the most depleted one needs.
-@sequential_vmap
-def _fished_year(
-    population: Population, survivors: Array, recruits: Array, demand: Demand, maximum_f: Array
-) -> tuple[Array, Year]:
-    fishing = partial(take_catch, maximum_f=maximum_f, iterations=None)
-    return run_year(population, survivors, recruits, fishing, demand)
+def _mean_ssb(dynamics: Dynamics, year: Year) -> Array | None:
+    if dynamics.mature_weight is None:
+        return None
+    return (year.numbers.sum(axis=2) * dynamics.mature_weight).sum(axis=-1).mean(axis=0)
 
 
 def _expected_index(dynamics: Dynamics, year: Year) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from numpy.lib.stride_tricks import sliding_window_view
 
 from om.population.fishing import mean_survival
 from om.population.recruitment import Curve, equilibrium_depletion
@@ -95,11 +96,14 @@ def dynamic_unfished_ssb(recruits: np.ndarray, schedules: Schedules) -> np.ndarr
     """
     per_recruit = survivorship(schedules.natural_mortality) * schedules.maturity * schedules.spawning_weight
     plus_survival = np.exp(-schedules.natural_mortality[..., -1])
-    # At each age, the size that its cohort had on recruiting. The plus group's is a running mean of those.
-    cohorts = recruits[..., :1] * np.ones_like(per_recruit)
-    ssb = []
-    for youngest in np.moveaxis(recruits, -1, 0):
-        plus_group = plus_survival * cohorts[..., -1] + (1 - plus_survival) * cohorts[..., -2]
-        cohorts = np.concatenate([youngest[..., None], cohorts[..., :-2], plus_group[..., None]], axis=-1)
-        ssb.append((cohorts * per_recruit).sum(axis=-1))
-    return np.stack(ssb, axis=-1)
+    # In each year, the size that each age's cohort had on recruiting.
+    ages = per_recruit.shape[-1]
+    since_before = np.concatenate([np.repeat(recruits[..., :1], ages - 1, axis=-1), recruits], axis=-1)
+    cohorts = sliding_window_view(since_before, ages, axis=-1)[..., ::-1]
+    ssb = np.einsum("...ya,...a->...y", cohorts[..., :-1], per_recruit[..., :-1])
+    # The plus group's is a running mean of those that enter it.
+    plus_group = recruits[..., 0]
+    for year in range(recruits.shape[-1]):
+        plus_group = plus_survival * plus_group + (1 - plus_survival) * cohorts[..., year, -1]
+        ssb[..., year] += plus_group * per_recruit[..., -1]
+    return ssb

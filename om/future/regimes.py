@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from om.future.operating_model import OperatingModel
 from om.future.reference_points import Schedules, dynamic_unfished_ssb, maximum_sustainable_yield
+from om.population.arrays import AnyArray
 from om.population.recruitment import Curve
 
 
@@ -54,7 +55,7 @@ def reference_points(model: OperatingModel, schedules: Schedules) -> ReferencePo
     )
 
 
-def in_force(by_regime: np.ndarray, shifted: np.ndarray) -> np.ndarray:
+def in_force(by_regime: AnyArray, shifted: np.ndarray) -> np.ndarray:
     """(replicate, year, stock): the value of the regime that each stock is in.
 
     Args:

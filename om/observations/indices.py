@@ -173,7 +173,8 @@ def index_biomass(numbers: AnyArray, strata: AnyArray, index_weight: AnyArray) -
     Returns:
         (..., series).
     """
-    return jnp.tensordot(numbers, jnp.einsum("imr,isa->msrai", strata, index_weight), axes=4)
+    by_stratum = jnp.einsum("isa,...msra->...imr", index_weight, numbers)
+    return (by_stratum * strata).sum(axis=(-2, -1))
 
 
 def best_log_catchability(indices: Indices, log_biomass: AnyArray, variance: AnyArray) -> Array:

@@ -4,6 +4,9 @@ Numbers and mortality are (stock, area, age). The last age is a plus group. `num
 start of a subyear, after moving, ageing and recruitment; `survivors` are fish at its end. Within a step, area
 comes first and stock and age are one axis, the "group", because long contiguous rows compile to much faster
 code.
+
+`run_year` can also take many replicates at once, on a last axis. Every array must then have that axis, with
+length 1 if all replicates share its values.
 """
 
 from collections.abc import Callable
@@ -39,8 +42,8 @@ class Year(NamedTuple, Generic[Reported]):
 class Fish(NamedTuple):
     """What the fleets meet in a subyear."""
 
-    biomass: Float[AnyArray, "area group"]
-    natural_mortality: Float[AnyArray, " group"]
+    biomass: Float[AnyArray, "area group *replicate"]
+    natural_mortality: Float[AnyArray, "group *#replicate"]
 
 
 # From the fish and a subyear's forcing to F (area or 1, group), and anything else to report.
@@ -58,10 +61,10 @@ def move(numbers: Array, movement: AnyArray) -> Array:
 def age_and_recruit(numbers: Array, recruits: AnyArray) -> Array:
     """Equation 3.6: N(1) = recruits and N(a + 1) = N(a), but the plus group also keeps its own.
 
-    `recruits` is shaped as the numbers of one age.
+    Age is the third axis, and `recruits` is shaped as the numbers of one age.
     """
-    plus_group = numbers[..., -2:-1] + numbers[..., -1:]
-    return jnp.concatenate([recruits[..., None], numbers[..., :-2], plus_group], axis=-1)
+    plus_group = numbers[:, :, -2:-1] + numbers[:, :, -1:]
+    return jnp.concatenate([recruits[:, :, None], numbers[:, :, :-2], plus_group], axis=2)
 
 
 def survive(numbers: Array, natural_mortality: AnyArray, fishing_mortality: Array) -> Array:
@@ -71,7 +74,12 @@ def survive(numbers: Array, natural_mortality: AnyArray, fishing_mortality: Arra
 
 def given_mortality(fish: Fish, fishing_mortality: Array) -> tuple[Array, None]:
     """The fishing function for an F (stock, area or 1, age) that is already known."""
-    return jnp.swapaxes(fishing_mortality, 0, 1).reshape(-1, fish.natural_mortality.size), None
+    return _by_group(jnp.swapaxes(fishing_mortality, 0, 1)), None
+
+
+def _by_group(values: AnyArray, stock_axis: int = 1) -> Array:
+    """Merge the axes of stock and age."""
+    return jax.lax.collapse(jnp.asarray(values), stock_axis, stock_axis + 2)
 
 
 def run_year(
@@ -93,10 +101,11 @@ def run_year(
     def step(survivors: Array, inputs: tuple[Population, Any]) -> tuple[Array, Year]:
         subyear, forcing = inputs
         moved = move(survivors, subyear.movement)
-        numbers = jnp.where(subyear.spawning, age_and_recruit(moved, recruits.T), moved)
-        by_group = numbers.reshape(len(numbers), -1)
-        natural_mortality = subyear.natural_mortality.ravel()
-        fish = Fish(biomass=by_group * subyear.weight.ravel(), natural_mortality=natural_mortality)
+        numbers = jnp.where(subyear.spawning, age_and_recruit(moved, recruits.swapaxes(0, 1)), moved)
+        by_group = _by_group(numbers)
+        natural_mortality = _by_group(subyear.natural_mortality[:, 0], 0)
+        weight = _by_group(subyear.weight[:, 0], 0)
+        fish = Fish(biomass=by_group * weight, natural_mortality=natural_mortality)
         f, fishery = fishing(fish, forcing)
         survivors = survive(by_group, natural_mortality, f).reshape(numbers.shape)
         return survivors, Year(

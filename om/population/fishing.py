@@ -3,6 +3,7 @@
 Each area may have its own list of fleets (see `om.population.slots`).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -105,19 +106,33 @@ def take_catch(
         exposed = fish.biomass * _quick_mean_survival(jnp.add(fish.natural_mortality, fishing_mortality))
         return maximum_f * smooth_cap(demand.catch / (maximum_f * (landed.sum_columns(exposed) + NO_FISH)))
 
-    def still_rising(state: tuple[int, Array, Array]) -> Array:
-        """The iteration rises to its limit, so a small step means a small shortfall of catch."""
-        count, before, latest = state
-        return (latest > before * (1 + TOLERANCE)).any() & (count < MOST_ITERATIONS)
-
-    def iterate(state: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
-        count, _, latest = state
-        return count + 1, latest, needed_f(selectivity.sum_rows(latest))
+    def improved(fleet_f: Array) -> Array:
+        return needed_f(selectivity.sum_rows(fleet_f))
 
     fleet_f = needed_f(0.0)
     if iterations is None:
-        _, _, fleet_f = jax.lax.while_loop(still_rising, iterate, (0, jnp.zeros_like(fleet_f), fleet_f))
+        fleet_f = _limit_of(improved, fleet_f)
     else:
         for _ in range(iterations):
-            fleet_f = needed_f(selectivity.sum_rows(fleet_f))
+            fleet_f = improved(fleet_f)
     return _harvest(fish, fleet_f, selectivity, landed)
+
+
+def _limit_of(improved: Callable[[Array], Array], first_f: Array) -> Array:
+    """Improve f (area, fleet), in each replicate, until no fleet's rises by more than `TOLERANCE`.
+
+    The iteration rises to its limit, so a small step means a small shortfall of catch. A replicate that has
+    settled is left alone, so that its result does not depend on the others.
+    """
+
+    def goes_on(state: tuple[int, Array, Array]) -> Array:
+        count, is_rising, _ = state
+        return is_rising.any() & (count < MOST_ITERATIONS)
+
+    def iterate(state: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
+        count, is_rising, before = state
+        latest = jnp.where(is_rising, improved(before), before)
+        return count + 1, (latest > before * (1 + TOLERANCE)).any(axis=(0, 1)), latest
+
+    _, _, fleet_f = jax.lax.while_loop(goes_on, iterate, (0, (first_f > 0).any(axis=(0, 1)), first_f))
+    return fleet_f

@@ -17,7 +17,8 @@ from om.population.arrays import AnyArray
 class Matrices:
     """A stack of matrices, (area, row, column).
 
-    `most_products` bounds how often they are used; None leaves the gradient to JAX.
+    `most_products` bounds how often they are used; None leaves the gradient to JAX, and then the matrices
+    and the vectors may have a last axis of replicates.
     """
 
     def __init__(self, values: AnyArray, most_products: int | None) -> None:
@@ -26,15 +27,15 @@ class Matrices:
 
     def sum_rows(self, weights: Array) -> Array:
         """(area, column) from (area, row)."""
-        product = jnp.einsum("ar,arc->ac", weights, self._values)
+        product = jnp.einsum("ar...,arc...->ac...", weights, self._values)
         if self._places is None:
             return product
         by_row, by_column = self._places.pop()
         return _noted(product, weights, by_column, by_row)
 
-    def sum_columns(self, weights: Array) -> Array:
+    def sum_columns(self, weights: AnyArray) -> Array:
         """(area, row) from (area, column)."""
-        product = jnp.einsum("ac,arc->ar", weights, self._values)
+        product = jnp.einsum("ac...,arc...->ar...", weights, self._values)
         if self._places is None:
             return product
         by_row, by_column = self._places.pop()
@@ -55,12 +56,12 @@ def _multiply_factors(count: int, _: None, factors: list[tuple[Array, Array]]) -
 
 
 @jax.custom_vjp
-def _noted(product: Array, weights: Array, like_product: Array, like_weights: Array) -> Array:
+def _noted(product: Array, weights: AnyArray, like_product: Array, like_weights: Array) -> Array:
     """Just the product. Going backward, its gradient and the weights become the gradients of a pair."""
     return product
 
 
-def _hand_back_factors(weights: Array, gradient: Array) -> tuple[Any, ...]:
+def _hand_back_factors(weights: AnyArray, gradient: Array) -> tuple[Any, ...]:
     return gradient, None, gradient, weights
 
 

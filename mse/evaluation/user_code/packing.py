@@ -43,6 +43,7 @@ class Packed:
     pickled: bytes  # made by this run, and never stored
     files: dict[str, str] = field(default_factory=dict)  # the source by path, of the rule and its neighbours
     folder: str = ""
+    entry: str = ""  # the file and the function, as in "rules.py:my_rule"
     neighbour_names: frozenset[str] = frozenset()
 
     @property
@@ -119,7 +120,8 @@ def pack_file(file: str, function: str) -> Packed:
     for name in sorted(modules.keys() - loaded_before):
         imported = Path(str(modules[name].__file__)).resolve()
         files.setdefault(str(imported), decode_source(imported.read_bytes()))
-    return Packed(pickled=pickled, files=files, folder=str(folder), neighbour_names=names)
+    entry = f"{path.name}:{function}"
+    return Packed(pickled=pickled, files=files, folder=str(folder), entry=entry, neighbour_names=names)
 
 
 def _modules_under(folder: Path) -> dict[str, ModuleType]:
