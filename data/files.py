@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import hashlib
 import io
 import re
 import unicodedata
@@ -11,13 +12,17 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 from xml.etree.ElementTree import ParseError
-
-import openpyxl
 
 from data import limits
 from data.errors import Findings, InputError
+from data.user_cache import remembered
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
 
 DELIMITERS = "\t;,|"  # in order of preference
 BYTE_ORDER_MARKS = {
@@ -31,6 +36,7 @@ INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 DOS_END_OF_FILE = "\x1a"
 UNREAD_TABLES = {".xls", ".xlsm", ".xlsb", ".ods", ".tsv"}  # To pass over one would lose its data.
 HEADER_LINES, HEADER_BYTES = 50, 65_536  # A header is looked for within these.
+SLOW_WORKBOOK_BYTES = 100_000  # The cells of a larger one are remembered.
 # What openpyxl and the libraries under it raise for a damaged file.
 WORKBOOK_ERRORS = (
     *(OSError, EOFError, LookupError, TypeError, ValueError, RuntimeError),
@@ -56,12 +62,14 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
-def _check_size(path: Path) -> None:
+def _content(path: Path) -> bytes:
     with _reading(path):
         size = path.stat().st_size
     if not path.is_file():
         raise InputError(f"{path}: cannot be read, as it is not an ordinary file. Check the path.")
     limits.check(str(path), "bytes", size, limits.FILE_BYTES, "Keep only the tables that are needed")
+    with _reading(path):
+        return path.read_bytes()
 
 
 def _likely_encodings(content: bytes) -> list[str]:
@@ -90,9 +98,7 @@ def read_text(path: Path, notices: list[str] | None = None) -> str:
     Raises:
         InputError: if the file cannot be read, is too large, or is not text in one encoding.
     """
-    _check_size(path)
-    with _reading(path):
-        content = path.read_bytes()
+    content = _content(path)
     first_bad_line = 0
     for encoding in _likely_encodings(content):
         try:
@@ -193,10 +199,11 @@ def _parse_csv(path: Path, text: str) -> Grid:
 
 
 @contextmanager
-def _open_workbook(path: Path) -> Iterator[openpyxl.Workbook]:
-    _check_size(path)
+def _open_workbook(path: Path, content: bytes) -> Iterator["Workbook"]:
+    import openpyxl  # slow to import, and not needed for a workbook that is remembered
+
     try:
-        with warnings.catch_warnings(), path.open("rb") as stream:
+        with warnings.catch_warnings(), io.BytesIO(content) as stream:
             with zipfile.ZipFile(stream) as archive:  # It never unpacks more than a part says that it holds.
                 unpacked = sum(part.file_size for part in archive.infolist())
             limits.check(
@@ -216,20 +223,32 @@ def _open_workbook(path: Path) -> Iterator[openpyxl.Workbook]:
 
 
 def sheet_names(path: Path) -> list[str]:
-    with _open_workbook(path) as workbook:
+    with _open_workbook(path, _content(path)) as workbook:
         return list(workbook.sheetnames)
 
 
 def read_workbook(path: Path) -> list[Grid]:
-    grids = []
+    content = _content(path)
+    if len(content) < SLOW_WORKBOOK_BYTES:
+        sheets = _rows_by_sheet(path, content)
+    else:
+        reader = [Path(file).read_bytes() for file in [__file__, limits.__file__]]
+        key = hashlib.sha256(b"".join([content, *reader, version("openpyxl").encode()])).hexdigest()
+        sheets = remembered("workbook", key, lambda: _rows_by_sheet(path, content))
+    return [
+        Grid(name=title, place=f"{path}, sheet {title}", rows=rows, delimiter=None) for title, rows in sheets
+    ]
+
+
+def _rows_by_sheet(path: Path, content: bytes) -> list[tuple[str, list[list[str]]]]:
+    sheets = []
     counter = _CellCounter()
-    with _open_workbook(path) as workbook:
+    with _open_workbook(path, content) as workbook:
         for sheet in workbook.worksheets:
             sheet.reset_dimensions()  # Some programs store a size that would cut rows off.
-            place = f"{path}, sheet {sheet.title}"
-            rows = counter.read(place, sheet.iter_rows(values_only=True))
-            grids.append(Grid(name=sheet.title, place=place, rows=rows, delimiter=None))
-    return grids
+            rows = counter.read(f"{path}, sheet {sheet.title}", sheet.iter_rows(values_only=True))
+            sheets.append((sheet.title, rows))
+    return sheets
 
 
 def _is_visible(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """One management decision: show a rule the data, check its answer, and apply the limits."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -92,7 +93,7 @@ def observe(
 
     The arrays are copies, so that a rule can neither change the records nor reach past the lag.
     """
-    known = int(np.searchsorted(records.years, year - records.data_lag, side="right"))
+    known = int(records.years.searchsorted(year - records.data_lag, side="right"))
 
     def by_name(names: list[str], values: np.ndarray) -> dict[str, np.ndarray]:
         names_first = values[replicate, :, :known].swapaxes(0, -2)
@@ -132,33 +133,48 @@ def _propose_by_region(rules: Mapping[str, Rule], records: Records, year: int, i
 def _propose(rule: Rule, records: Records, year: int, in_force: Tacs, served: str | None = None) -> Tacs:
     if declaration(rule).all_replicates:
         memory = records.memories.setdefault((served, None), {})
-        return _ask(rule, records, year, in_force, ALL_REPLICATES, memory)
+        answer = _ask(rule, records, year, in_force, ALL_REPLICATES, memory)
+        return _checked(answer, rule, records, year, ALL_REPLICATES)
     proposed = np.empty(in_force.shape)
     for replicate in range(len(in_force)):
         memory = records.memories.setdefault((served, replicate), {})
-        proposed[replicate] = _ask(rule, records, year, in_force, replicate, memory)
+        answer = _ask(rule, records, year, in_force, replicate, memory)
+        # The full check takes longer than many a rule, so the usual answer is spared it.
+        proposed[replicate] = _plain_tacs(answer, records.regions) or _checked(
+            answer, rule, records, year, replicate
+        )
     return proposed
 
 
 def _ask(
     rule: Rule, records: Records, year: int, in_force: Tacs, replicate: int | slice, memory: dict[Any, Any]
-) -> Tacs:
+) -> Any:
+    obs = observe(records, year, in_force, replicate, memory)
+    try:
+        return rule(obs)
+    except (Exception, SystemExit) as error:
+        raise ProcedureError(f"{_when(records, year, replicate)}, it raised {describe(error)}") from error
+
+
+def _plain_tacs(answer: Any, regions: list[str]) -> list[float] | None:
+    """The TACs, if the answer is a dict with one valid float for each region."""
+    if not isinstance(answer, dict) or len(answer) != len(regions):
+        return None
+    tacs: list[Any] = [answer.get(region) for region in regions]
+    return tacs if all(isinstance(tac, float) and 0 <= tac < math.inf for tac in tacs) else None
+
+
+def _checked(answer: Any, rule: Rule, records: Records, year: int, replicate: int | slice) -> Tacs:
     def refusal(found: str, remedy: str, faulty: int | slice = replicate) -> ProcedureError:
         return ProcedureError(
             f"{_when(records, year, faulty)}, it returned {found}{definition(rule)}. {remedy}"
         )
 
-    obs = observe(records, year, in_force, replicate, memory)
-    try:
-        answer = rule(obs)
-    except (Exception, SystemExit) as error:
-        raise ProcedureError(f"{_when(records, year, replicate)}, it raised {describe(error)}") from error
-
     if not isinstance(answer, Mapping) or set(answer) != set(records.regions):
         found = f"TACs for {list(answer)}" if isinstance(answer, Mapping) else f"a {type(answer).__name__}"
         raise refusal(found, f"Return a dict of tonnes for {records.regions}")
 
-    proposed = np.empty(in_force[replicate].shape)
+    proposed = np.empty(records.catch[replicate].shape[:-1])
     shape = proposed.shape[:-1]
     for position, region in enumerate(records.regions):
         if not _is_numbers(answer[region], shape):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
 from mp.powell_wetherall import beverton_holt
@@ -84,6 +83,8 @@ def gedamke_hoenig(
         asymptote: Linf, in cm.
         rate: Von Bertalanffy's K.
     """
+    from scipy.optimize import least_squares  # slow to import, and seldom needed
+
     periods = changes + 1
 
     # The parameters are each period's log Z, then the years of change.

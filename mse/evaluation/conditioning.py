@@ -194,7 +194,7 @@ class _Conditioner:
             elif candidates := self._stored.candidates(wanted.specification, wanted.observations):
                 data = self._given if wanted.specification.assessment else wanted.observations
                 checks[key] = Task(_renew, (wanted.specification, data, candidates))
-        for key, outcome in self._workers.run("Checking stored fits", checks):
+        for key, outcome in self._workers.run("Checking stored fits", checks, brief=True):
             if isinstance(outcome, xr.Dataset):
                 self._known[key] = outcome
                 self._cache_fit(by_key[key], outcome)

@@ -134,7 +134,7 @@ class Evaluation:
             arguments = (self._procedure(block), block.replicates, self._seed)
             tasks[block] = Task(_project, arguments, after=(name,))
         errors, notices = {}, {}
-        for block, outcome in workers.run("Projecting  ", tasks, simulations):
+        for block, outcome in workers.run("Projecting  ", tasks, simulations, brief=True):
             if isinstance(outcome, BaseException):
                 errors[block] = outcome
             else:

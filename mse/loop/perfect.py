@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from mse.loop.simulation import Simulation
 from om.future.projection import Outcome
@@ -80,6 +79,8 @@ def missed_share(rules: Any, u_over_u_msy: np.ndarray, simulation: Simulation) -
 
 def _nearest(slopes: np.ndarray, miss: np.ndarray, tac: np.ndarray) -> np.ndarray:
     """The TACs, none below zero, that leave the least miss if it is linear in them with these slopes."""
+    from scipy.optimize import nnls  # slow to import, and seldom needed
+
     found = np.zeros(tac.shape)
     for replicate, own_slopes in enumerate(slopes):
         size = np.linalg.norm(own_slopes, axis=0)

@@ -4,7 +4,7 @@ from functools import cache
 
 import jax
 
-from mse.runtime.folder import user_cache
+from data.user_cache import user_cache
 
 
 @cache

@@ -7,7 +7,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 
-import platformdirs
 from filelock import FileLock, Timeout
 
 from data.errors import InputError
@@ -19,18 +18,6 @@ SPARE = ".spare"  # a second copy of the old file, until all its companions are 
 
 class WriteError(OSError):
     """A result could not be stored."""
-
-
-def user_cache() -> Path | None:
-    """None unless it is the user's alone: it holds code, which anyone who can write there could change."""
-    folder = Path(platformdirs.user_cache_dir("bluefin-mse"))
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except OSError:
-        return None  # It would only have saved time.
-    shared = hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022)
-    return None if shared else folder
 
 
 def prepare_folder(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Run tasks in this process, on local worker processes, or on a dask cluster."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
@@ -21,6 +22,8 @@ from mse.runtime.sources import fingerprint
 if TYPE_CHECKING:
     from distributed import Client
 
+SECONDS_TO_START = 5  # about what local workers take to import their libraries and load compiled code
+
 
 @dataclass(frozen=True)
 class Task:
@@ -37,6 +40,10 @@ class Task:
     record: Callable[..., Any] | None = None
 
 
+# From tasks, and the results that are known, to each task's name and result as it ends.
+Runner = Callable[[Mapping[Any, Task], Mapping[Any, Any]], Iterator[tuple[Any, Any]]]
+
+
 class Workers:
     """Those that do a command's tasks.
 
@@ -45,6 +52,7 @@ class Workers:
             its scheduler's address, or as a `Client`, which is left open.
         progress: Whether to show a bar.
         out: The output folder, in whose cache `finished` keeps the results of tasks with a key.
+        sparing: Start local processes only for work that is long enough to repay their start.
         preload: A module that each local process imports as it starts, while it would otherwise be idle.
 
     Raises:
@@ -57,11 +65,13 @@ class Workers:
         *,
         progress: bool = True,
         out: Path | None = None,
+        sparing: bool = False,
         preload: str | None = None,
     ) -> None:
         keep_compiled_code()
         self.progress = progress
         self.finished = FinishedWork(out)
+        self.sparing = sparing
         self._preload = preload
         self._cleanup = ExitStack()
         self._local_count = 0
@@ -89,7 +99,12 @@ class Workers:
             self._client = cluster.start_local(self._local_count, self._cleanup, self._preload)
 
     def run(
-        self, title: str, tasks: Mapping[Any, Task], known: Mapping[Any, Any] | None = None
+        self,
+        title: str,
+        tasks: Mapping[Any, Task],
+        known: Mapping[Any, Any] | None = None,
+        *,
+        brief: bool = False,
     ) -> Iterator[tuple[Any, Any]]:
         """Do the tasks that are not finished already.
 
@@ -97,6 +112,7 @@ class Workers:
             title: The label of the progress bar.
             tasks: By name. Each must be listed after those that it waits for.
             known: Results, by name, that tasks wait for and that need no work.
+            brief: Each task is usually short, and none waits for another.
 
         Yields:
             Each task's name and result, as it ends. A task that raised yields its exception.
@@ -112,7 +128,11 @@ class Workers:
         to_do = {name: task for name, task in tasks.items() if name not in recalled}
         if not to_do:
             return
-        run_tasks = self._run_on_workers if self._is_worth_sharing(to_do) else _run_here
+        run_tasks: Runner = self._run_on_workers
+        if not self._is_worth_sharing(to_do):
+            run_tasks = _run_here
+        elif brief and self.sparing and self._client is None:
+            run_tasks = self._run_here_unless_long
         columns = TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), disable=not self.progress) as progress:
             bar = progress.add_task(title, total=len(tasks), completed=len(recalled))
@@ -129,6 +149,21 @@ class Workers:
             return True  # The user asked for the cluster.
         each_waits_for_the_last = all(before in tasks[name].after for before, name in pairwise(tasks))
         return self._local_count > 1 and not each_waits_for_the_last
+
+    def _run_here_unless_long(
+        self, tasks: Mapping[Any, Task], known: Mapping[Any, Any]
+    ) -> Iterator[tuple[Any, Any]]:
+        """Begin in this process, and hand over the rest once the time so far shows that workers would pay."""
+        left = dict(tasks)
+        first_ended = 0.0  # The first task also compiles, so its time says nothing of the others.
+        for timed, (name, result) in enumerate(_run_here(tasks, known)):
+            del left[name]
+            first_ended = first_ended or time.monotonic()
+            seconds_left = (time.monotonic() - first_ended) / max(timed, 1) * len(left)
+            yield name, result
+            if seconds_left - seconds_left / self._local_count > SECONDS_TO_START:
+                yield from self._run_on_workers(left, known)
+                return
 
     def _run_on_workers(
         self, tasks: Mapping[Any, Task], known: Mapping[Any, Any]

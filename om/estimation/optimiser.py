@@ -12,10 +12,6 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", DeprecationWarning)  # jaxopt announces that it is unmaintained
-    from jaxopt import ScipyMinimize
-
 Z_95 = 1.959964  # standard deviations to each end of a 95% interval
 GRADIENT_LIMIT = 1e-3  # A fit with any larger gradient has not converged.
 GRADIENT_GOAL = 1e-5  # where Newton's steps stop
@@ -113,6 +109,10 @@ def _descend(
     function: ValueAndGradient, start: np.ndarray, hessian: np.ndarray | None, steps: int
 ) -> tuple[np.ndarray, int]:
     """One round of L-BFGS: where it ends, and how many steps it took."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # jaxopt announces that it is unmaintained
+        from jaxopt import ScipyMinimize  # slow to import, and only a fit needs it
+
     basis = np.eye(len(start))
     if hessian is not None:
         curvature, directions = np.linalg.eigh(hessian)

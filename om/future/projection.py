@@ -163,7 +163,7 @@ def spawner_shares(population: Population, maturity: Any, numbers: Any, areas: A
 
 
 def in_batches(record: Record, replicates: int) -> list[Record]:
-    """Split arrays whose first axis is that of replicates. The last batch is padded with the last replicate."""
+    """Split arrays along their first axis. The last batch is padded with the last replicate."""
 
     def batch(start: int) -> Record:
         rows = np.minimum(np.arange(start, start + BATCH), replicates - 1)

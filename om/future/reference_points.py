@@ -11,12 +11,16 @@ import numpy as np
 from jaxtyping import Float
 from numpy.lib.stride_tricks import sliding_window_view
 
+from om.population.compiling import compiled
 from om.population.fishing import mean_survival
 from om.population.recruitment import Curve, equilibrium_depletion
 
 F_SEARCHED = (1e-4, 20.0)
 GRID_POINTS = 101
 REFINEMENTS = 4
+# The search calls these many times, and JAX is slow to run their steps one by one.
+_mean_survival = compiled(mean_survival)
+_equilibrium_depletion = compiled(equilibrium_depletion)
 
 
 class Schedules(NamedTuple):
@@ -59,13 +63,13 @@ def fished_equilibrium(apical_f: np.ndarray, schedules: Schedules, curve: Curve)
     fishing_mortality = apical_f[:, None] * schedules.fishing_pattern / schedules.fishing_pattern.max()
     total_mortality = fishing_mortality + schedules.natural_mortality
     alive = survivorship(total_mortality)
-    caught = alive * fishing_mortality * np.asarray(mean_survival(total_mortality))
+    caught = alive * fishing_mortality * np.asarray(_mean_survival(total_mortality))
 
     ssb_per_recruit = alive @ (schedules.maturity * schedules.spawning_weight)
     biomass_per_recruit = alive @ schedules.spawning_weight
     yield_per_recruit = caught @ schedules.catch_weight
     spawning_ratio = ssb_per_recruit * curve.unfished_recruitment / curve.unfished_ssb
-    ssb = np.asarray(curve.unfished_ssb * equilibrium_depletion(curve, spawning_ratio))
+    ssb = curve.unfished_ssb * np.asarray(_equilibrium_depletion(curve, spawning_ratio))
     return Equilibrium(
         apical_f=apical_f,
         catch=yield_per_recruit * ssb / ssb_per_recruit,

@@ -17,7 +17,6 @@ import numpy as np
 import xarray as xr
 from jax import Array
 from jaxtyping import Float, Int
-from scipy.optimize import least_squares
 
 from data import schema
 from om.estimation.fitted import curve_variables, stored_curve
@@ -273,6 +272,8 @@ def fit_curve(
     Raises:
         ArithmeticError: If the search does not converge.
     """
+    from scipy.optimize import least_squares  # slow to import, and seldom needed
+
     priors = settings.priors
     steepness_mean, steepness_sd = steepness_prior(steepness, settings)
     problem = _CurveProblem(

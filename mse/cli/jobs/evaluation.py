@@ -118,7 +118,8 @@ def _evaluate(
     pool: Workers,
 ) -> list[str]:
     """Do the work of `run`, and return its failures."""
-    pool.start()
+    if not pool.sparing:
+        pool.start()
     models = inputs.operating_models(out, pool)
     prepared_trials = prepare_trials(models, inputs.study, procedures)
     show_warnings(projection_notices(prepared_trials))

@@ -282,6 +282,9 @@ def working(inputs: Inputs, out: Path, workers: int | None, scheduler: str | Non
     if workers and scheduler:
         raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give just one.")
     chosen = scheduler or workers or available_cores()
-    with Workers(chosen, out=out, preload=WORKER_MODULE) as pool, output_folder(out, say):
+    with (
+        Workers(chosen, out=out, sparing=not workers, preload=WORKER_MODULE) as pool,
+        output_folder(out, say),
+    ):
         inputs.show_notices()
         yield pool

@@ -13,8 +13,9 @@ from typing import Any
 
 import jinja2
 
+from data.user_cache import user_cache
 from mse.report.parts.charts import STYLE, Figure, Key
-from mse.runtime.folder import replacing, user_cache
+from mse.runtime.folder import replacing
 
 HERE = Path(__file__).parent
 
