@@ -134,7 +134,9 @@ class Workers:
         elif brief and self.sparing and self._client is None:
             run_tasks = self._run_here_unless_long
         columns = TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-        with Progress(*columns, console=Console(stderr=True), disable=not self.progress) as progress:
+        # As text in a notebook too, where rich would otherwise ask for a package of widgets.
+        console = Console(stderr=True, force_jupyter=False)
+        with Progress(*columns, console=console, disable=not self.progress) as progress:
             bar = progress.add_task(title, total=len(tasks), completed=len(recalled))
             for name, result in run_tasks(to_do, {**(known or {}), **recalled}):
                 if isinstance(result, ClusterError):

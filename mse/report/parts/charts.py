@@ -88,6 +88,10 @@ class Figure:
         else:
             raise InputError(f"{path}: a figure is saved as .png or .svg. Give one of those endings.")
 
+    def __repr__(self) -> str:
+        """What a console shows, in place of all the panels' data."""
+        return f"<Figure {self.title!r}: write it to a file with .save('name.png')>"
+
     def _repr_svg_(self) -> str:
         import vl_convert
 

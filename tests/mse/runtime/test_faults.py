@@ -25,6 +25,7 @@ from mse.runtime import cluster
 from trials.study import Study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="they send POSIX signals")
+KILL = getattr(signal, "SIGKILL", None)  # Windows has none, and must still load this file to skip it.
 PROGRAMS = Path(sys.executable).parent
 RULE = """
 import os, time
@@ -116,7 +117,7 @@ def test_a_worker_killed_mid_run_costs_time_only(options, expected, out, tmp_pat
     assert_same(xr.load_dataset(out / "results.nc"), expected)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill"])
+@pytest.mark.parametrize("stop", [signal.SIGINT, KILL], ids=["Ctrl-C", "kill"])
 def test_a_stopped_run_leaves_no_worker_and_resumes(options, expected, out, tmp_path, monkeypatch, stop):
     (trap := tmp_path / "trap").write_text("wait")
     # Tests started in a shell's background ignore Ctrl-C, and the run would inherit that.
