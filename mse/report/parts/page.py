@@ -42,7 +42,7 @@ class PageTable:
 @dataclass(frozen=True)
 class Text:
     text: str
-    style: str = ""  # "alert", "caption" or "code"
+    style: str = ""  # "alert", "caption", "code", "heading", or "item" for a line of a list
 
 
 @dataclass(frozen=True)

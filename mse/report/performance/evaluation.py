@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import xarray as xr
 
 from data import schema
-from mse.evaluation.messages import failures
+from mse.evaluation.messages import failures, is_routine
 from mse.evaluation.statistics import own_descriptions
 from mse.evaluation.summary import POOLED, horizon
 from mse.report.fitting.fits import fits_section
@@ -111,11 +111,17 @@ def _explained(figures: list[Figure], descriptions: Mapping[str, str]) -> list[B
     """The figures, if there are any, and then what each level or variant means."""
     if not figures:
         return []
-    return [*figures, *(Text(f"{name}: {words}", "caption") for name, words in descriptions.items())]
+    return [*figures, *(Text(f"{name}: {words}", "item") for name, words in descriptions.items())]
 
 
 def _shortfalls(digest: Digest, view: str) -> list[Text]:
     return [Text(line) for line in formatting.shortfalls(digest.summary, view)]
+
+
+def _listed(heading: str, notices: Sequence[str]) -> list[Text]:
+    if not notices:
+        return []
+    return [Text(f"{heading} ({len(notices)})", "heading"), *(Text(notice, "item") for notice in notices)]
 
 
 def _what_was_run(digest: Digest) -> list[Block]:
@@ -146,8 +152,8 @@ def _what_was_run(digest: Digest) -> list[Block]:
         *_shortfalls(digest, digest.first_view),
         plain_table("The rules.", ["Label", "Rule", "Parameters"], rules, text_columns=3),
         tables.monte_carlo_error(digest),
-        Text(f"Warnings about the data and the model ({len(notices)}):"),
-        *(Text(notice, "caption") for notice in notices),
+        *_listed("Warnings about the data and the models", [one for one in notices if not is_routine(one)]),
+        *_listed("Routine notes on how the inputs were read", list(filter(is_routine, notices))),
         Folded("Settings", [Text(json.dumps(settings, indent=1), "code")]),
         *(Folded(name, [Text(source, "code")]) for name, source in sources.items()),
     ]

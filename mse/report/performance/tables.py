@@ -1,11 +1,19 @@
 """The tables of statistics in the report."""
 
 from collections.abc import Iterable
+from itertools import groupby
 
 import numpy as np
 
 from mse.evaluation.objectives import MET, NOT_MET
-from mse.evaluation.statistics import ICCAT, PROBABILITY, SECTION_10, SUMMARIES, Statistic
+from mse.evaluation.statistics import (
+    ICCAT,
+    PROBABILITY,
+    SECTION_10,
+    SUMMARIES,
+    Statistic,
+    described_statistics,
+)
 from mse.report.parts import formatting
 from mse.report.parts.page import Cell, PageTable
 from mse.report.performance.digest import Digest, main_statistics
@@ -32,21 +40,28 @@ def _edge(starts_group: bool) -> str:
 
 def objectives(digest: Digest, view: str) -> PageTable:
     """Each rule's verdict on all the study's objectives, and then on each."""
-    *each, overall = found = formatting.verdict_rows(digest.summary.sel(trial=view))
-    rows = []
-    for row in [overall, *each]:
-        cells = [
-            Cell(row.requirement or row.objective, row.objective if row.requirement else "", style="text")
-        ]
-        cells.append(Cell(row.subject, style="text"))
-        for position, (figure, verdict) in enumerate(zip(row.figures, row.verdicts, strict=True)):
-            cells.append(Cell(verdict, figure, procedure=position, style=verdict_style(verdict)))
-        rows.append(cells)
+    judged = digest.summary.sel(trial=view)
+    *each, overall = found = formatting.verdict_rows(judged)
+    width = 1 + len(overall.verdicts)
+    rows = [_verdict_cells("All objectives", overall)]
+    for name, of_objective in groupby(each, key=lambda row: row.objective):
+        stated = judged.sel(objective=name)
+        statistic = described_statistics(judged)[stated["objective_statistic"].item()]
+        figure = formatting.heading(statistic._replace(usual_summary=stated["objective_summary"].item()))
+        rows.append([Cell(figure, f"Objective: {name}", span=width, style="lead")])
+        rows += [_verdict_cells(f"{row.subject}: {row.requirement}", row) for row in of_objective]
     rules = [Cell(key.label, procedure=key.procedure, mark=key.colour) for key in digest.keys(view)]
     caption = " ".join(
         [f"{digest.label(view)}: whether each rule meets the objectives.", *formatting.verdict_notes(found)]
     )
-    return PageTable(caption, [[Cell("Objective", span=2, style="text"), *rules]], rows, "objectives")
+    return PageTable(caption, [[Cell(""), *rules]], rows, "objectives")
+
+
+def _verdict_cells(label: str, row: formatting.VerdictRow) -> list[Cell]:
+    return [Cell(label, style="text")] + [
+        Cell(verdict, figure, procedure=position, style=verdict_style(verdict))
+        for position, (figure, verdict) in enumerate(zip(row.figures, row.verdicts, strict=True))
+    ]
 
 
 def verdict_style(verdict: str) -> str:
@@ -83,8 +98,9 @@ def comparison(digest: Digest, view: str) -> PageTable:
             ]
         )
     caption = (
-        f"{digest.label(view)}. Each cell gives the median, and the range that holds 90% of outcomes "
-        "(5-95%). Darker is better, within one row and one side. Catch is by region, and the rest by stock."
+        f"{digest.label(view)}. Each cell gives a chance, or the median unless its row says otherwise, over "
+        "the range that holds 90% of outcomes (5-95%). Darker is better, within one row and one side. Catch "
+        "is by region, and biomass by stock."
     )
     return PageTable(caption, headings, rows, "comparison")
 

@@ -29,6 +29,7 @@ LARGEST_INDEX_ERROR = 0.6  # of the log, at which a typical value is off by a fa
 FEWEST_INDEX_VALUES = 5
 LEAST_ROOM_UNDER_CAP = 0.05  # as a fraction of the TAC in force
 MOST_NAMES = 4
+REBUILT = "rebuilt from the model's residuals"  # in the notices of an import
 
 
 class BiomassInterval(NamedTuple):
@@ -56,7 +57,9 @@ def findings(
     own_diagnostics = diagnostics if diagnostics is not None and _is_of(diagnostics, results) else None
     lines = _suspect_data(results)
     if is_imported(results).any():
-        lines.append(_imported(results))
+        lines += [_imported(results), *_rebuilt_indices(results)]
+    else:
+        lines += _adopted_rule(results)
     if not is_imported(results).all():
         lines.append(_convergence(results, own_diagnostics))
     lines.append(_stock_size(results, checks))
@@ -107,8 +110,10 @@ def _suspect_data(results: xr.Dataset) -> list[Finding]:
 
 def _imported(results: xr.Dataset) -> Finding:
     gap = np.nanmax(results["replay_gap"].values)
+    # A variant, such as OM_25+creep, has the model of its base.
+    models = {trial.partition("+")[0] for trial in results["trial"].values[is_imported(results)]}
     text = (
-        f"{counted(int(is_imported(results).sum()), 'operating model')} came from ICCAT's files, and nothing "
+        f"{counted(len(models), 'operating model')} came from ICCAT's files, and nothing "
         f"was fitted here. Our dynamics replay the stored history to within {100 * gap:.2g}%. The future "
         "is projected by our code, whose figures differ from ICCAT's, most in the East; the manual says why."
     )
@@ -122,6 +127,23 @@ def _imported(results: xr.Dataset) -> Finding:
         "for the whole grid."
     )
     return Finding("Models", Verdict.CAUTION, text)
+
+
+def _rebuilt_indices(results: xr.Dataset) -> list[Finding]:
+    """A finding if imported models lack any of the real indices."""
+    notices = [line for line in results.attrs["notices"].splitlines() if REBUILT in line]
+    return [Finding("Real indices", Verdict.CAUTION, notices[0])] if notices else []
+
+
+def _adopted_rule(results: xr.Dataset) -> list[Finding]:
+    """Lest a verdict on `br` in fitted trials be taken for one on ICCAT's own evaluation."""
+    if not any(one.get("rule") == "br" for one in json.loads(results.attrs["procedures"]).values()):
+        return []
+    text = (
+        "`br` is a reconstruction of the rule that ICCAT adopted. ICCAT tuned it on other operating models "
+        "than these, so its figures here neither confirm nor refute ICCAT's."
+    )
+    return [Finding("Adopted rule", Verdict.NOTE, text)]
 
 
 def _convergence(results: xr.Dataset, diagnostics: xr.Dataset | None) -> Finding:

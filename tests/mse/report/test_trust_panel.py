@@ -245,3 +245,22 @@ def test_imported_models_are_judged_by_their_replay_and_not_by_a_fit(weight, ver
     assert lines["Models"].verdict == verdict
     assert "within 0.12%" in lines["Models"].text
     assert words in lines["Models"].text
+
+
+def test_a_variant_is_not_counted_as_an_imported_model_and_rebuilt_indices_are_a_caution():
+    notice = "The indices are rebuilt from the model's residuals, and end in 2019."
+    results = results_of(weights=(1, 0)).assign(replay_gap=("trial", [0.001, 0.001]))
+    settings = results.attrs["settings"].replace('"b"', '"a+creep"')
+    results = results.assign_coords(trial=["a", "a+creep"]).assign_attrs(settings=settings, notices=notice)
+    models, indices = findings(results, {})[:2]
+    assert models.text.startswith("1 operating model came from")
+    assert (indices.verdict, indices.text) == (Verdict.CAUTION, notice)
+
+
+def test_the_adopted_rule_on_fitted_trials_is_not_taken_for_iccats_evaluation():
+    def topics(rule):
+        results = results_of().assign_attrs(procedures=f'{{"mine": {{"rule": "{rule}"}}}}')
+        return [finding.topic for finding in findings(results, {})]
+
+    assert "Adopted rule" in topics("br")
+    assert "Adopted rule" not in topics("constant")
