@@ -1,11 +1,11 @@
 """Time the projection of ICCAT's own models, on a whole grid of copies of one."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 
 import mse
-from benchmarks.commands import measure
+from benchmarks.measuring import Version
+from benchmarks.work import Figures, in_python
 from mse.evaluation.importing import store_models
 from trials.catalogue import ImportedCatalogue
 from trials.study import Study
@@ -14,11 +14,10 @@ REPLICATES = 48  # as ICCAT ran
 FEW_MODELS = 12
 
 
-def imported_rows(file: Path, folder: Path) -> Iterator[tuple[str, str, str]]:
-    """Rows as from `command_rows`, for the model in `file`."""
-    importing = measure("import", file, out=folder / "imported")
-    yield "Importing one of ICCAT's models", f"{importing.seconds:.0f} s", "with start-up and compilation"
-    [model] = mse.load_models(folder / "imported").values()
+def imported(version: Version, file: Path) -> Figures:
+    """The figures for the model in `file`."""
+    importing = version.bluefin("import", file, "--out", "imported", caches="imported-caches")
+    [model] = mse.load_models(version.folder / "imported").values()
     copies = {
         trial.name: model.assign_attrs(
             trial=trial.name,
@@ -28,28 +27,17 @@ def imported_rows(file: Path, folder: Path) -> Iterator[tuple[str, str, str]]:
         )
         for trial in ImportedCatalogue(Study()).reference
     }
-    grid = folder / "grid"
-    store_models(copies, grid)
-    options = ["run", "--models", grid, "--mp", "br", "--replicates", REPLICATES]
-
-    whole = measure(*options, "--workers", 2, out=folder / "whole")
-    title = f"`br` on {len(copies)} copies x {REPLICATES} replicates, two cores"
-    yield title, f"{whole.seconds:.0f} s", f"{whole.projecting:.0f} s of it projecting"
-
-    options += ["--trials", ",".join(list(copies)[:FEW_MODELS])]
-    few = measure(*options, "--workers", 2, out=folder / "few")
-    yield (
-        f"Peak memory with {len(copies)} models: a worker, and the command",
-        f"{whole.worker:.2f} GB, {whole.command:.2f} GB",
-        f"{few.worker:.2f} GB, {few.command:.2f} GB with {FEW_MODELS}",
-    )
-
-    alone = measure(*options, "--workers", 1, out=folder / "alone")
-    years = mse.load_results(folder / "alone").sizes["year"]
-    runs = 2 * FEW_MODELS  # under the rule, and without catch
-    each = 1e6 * alone.projecting / (runs * REPLICATES * years)
-    yield (
-        "An imported model, per replicate-year, one worker",
-        f"{each:.0f} us",
-        "the mean of `br` and no catch",
-    )
+    store_models(copies, version.folder / "grid")
+    options = ["run", "--models", "grid", "--mp", "br", "--replicates", REPLICATES, "--workers", 2]
+    whole = version.bluefin(*options, "--out", "whole", caches="imported-caches")
+    few = version.bluefin(*options, "--out", "few", "--trials", ",".join(list(copies)[:FEW_MODELS]))
+    each = in_python(version, "replicate_year", "imported", "", "br", REPLICATES)
+    return {
+        "Importing one of ICCAT's models, cold (s)": importing.seconds,
+        f"`br` on {len(copies)} copies of it x {REPLICATES} replicates, with the report (s)": whole.seconds,
+        "A replicate-year of it under `br`, on one core (microseconds)": each,
+        f"A worker's memory with {FEW_MODELS} copies (GB)": few.worker,
+        f"A worker's memory with {len(copies)} copies (GB)": whole.worker,
+        f"The command's own memory with {FEW_MODELS} copies (GB)": few.command,
+        f"The command's own memory with {len(copies)} copies (GB)": whole.command,
+    }

@@ -80,28 +80,41 @@ def decision_steps(
 
     level = np.full(in_force.shape, np.nan)
     for position in np.flatnonzero(limits.cut_threshold):
-        obs = observe(records, year, in_force, ALL_REPLICATES)
+        obs = observe(records, year, in_force, ALL_REPLICATES, copied=False)
         level[:, position] = index_level(obs, records.regions[position])
     is_first = year == records.first_decision
     return {"proposed": proposed} | limit_steps(proposed, in_force, limits, level, is_first)
 
 
 def observe(
-    records: Records, year: int, in_force: Tacs, replicate: int | slice, memory: dict[Any, Any] | None = None
+    records: Records,
+    year: int,
+    in_force: Tacs,
+    replicate: int | slice,
+    memory: dict[Any, Any] | None = None,
+    *,
+    copied: bool = True,
 ) -> Observation:
     """What a rule is shown of one replicate, or of a slice of them, at the decision for `year`.
 
-    The arrays are copies, so that a rule can neither change the records nor reach past the lag.
+    Shown copies, a rule can neither change the records nor reach past the lag. Without `copied` the large
+    arrays are read-only views, which are for our own code alone.
     """
     known = int(records.years.searchsorted(year - records.data_lag, side="right"))
 
+    def shown(values: np.ndarray) -> np.ndarray:
+        if copied:
+            return values.copy()
+        values.flags.writeable = False
+        return values
+
     def by_name(names: list[str], values: np.ndarray) -> dict[str, np.ndarray]:
         names_first = values[replicate, :, :known].swapaxes(0, -2)
-        return dict(zip(names, names_first.copy(), strict=True))
+        return dict(zip(names, shown(names_first), strict=True))
 
     lengths: dict[str, dict[str, np.ndarray]] = {}
     for (region, fleet), measured in records.lengths.items():
-        lengths.setdefault(region, {})[fleet] = measured[replicate, :known].copy()
+        lengths.setdefault(region, {})[fleet] = shown(measured[replicate, :known])
     return Observation(
         year=year,
         years=records.years[:known].copy(),
@@ -131,29 +144,26 @@ def _propose_by_region(rules: Mapping[str, Rule], records: Records, year: int, i
 
 
 def _propose(rule: Rule, records: Records, year: int, in_force: Tacs, served: str | None = None) -> Tacs:
-    if declaration(rule).all_replicates:
-        memory = records.memories.setdefault((served, None), {})
-        answer = _ask(rule, records, year, in_force, ALL_REPLICATES, memory)
-        return _checked(answer, rule, records, year, ALL_REPLICATES)
+    declared = declaration(rule)
+
+    def ask(replicate: int | slice) -> Any:
+        memory = records.memories.setdefault((served, replicate if isinstance(replicate, int) else None), {})
+        obs = observe(records, year, in_force, replicate, memory, copied=not declared.only_reads)
+        try:
+            return rule(obs)
+        except (Exception, SystemExit) as error:
+            raise ProcedureError(f"{_when(records, year, replicate)}, it raised {describe(error)}") from error
+
+    if declared.all_replicates:
+        return _checked(ask(ALL_REPLICATES), rule, records, year, ALL_REPLICATES)
     proposed = np.empty(in_force.shape)
     for replicate in range(len(in_force)):
-        memory = records.memories.setdefault((served, replicate), {})
-        answer = _ask(rule, records, year, in_force, replicate, memory)
+        answer = ask(replicate)
         # The full check takes longer than many a rule, so the usual answer is spared it.
         proposed[replicate] = _plain_tacs(answer, records.regions) or _checked(
             answer, rule, records, year, replicate
         )
     return proposed
-
-
-def _ask(
-    rule: Rule, records: Records, year: int, in_force: Tacs, replicate: int | slice, memory: dict[Any, Any]
-) -> Any:
-    obs = observe(records, year, in_force, replicate, memory)
-    try:
-        return rule(obs)
-    except (Exception, SystemExit) as error:
-        raise ProcedureError(f"{_when(records, year, replicate)}, it raised {describe(error)}") from error
 
 
 def _plain_tacs(answer: Any, regions: list[str]) -> list[float] | None:

@@ -81,7 +81,7 @@ AnyRule = TypeVar("AnyRule", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Declaration:
-    """The arguments of `procedure`."""
+    """The arguments of `procedure`, and what is known only of the built-in rules."""
 
     exempt_from_limits: bool = False
     all_replicates: bool = False
@@ -89,6 +89,7 @@ class Declaration:
     needs_lengths: bool = False
     tune: str | None = None
     pure: bool = False
+    only_reads: bool = False  # so that its observations need not be copies
 
 
 def procedure(

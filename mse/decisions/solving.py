@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from mse.decisions.search import NARROWEST, badness, search
-from mse.decisions.targets import TuningParameter
+from mse.decisions.targets import TuningParameter, values_at
 
 SCAN_POINTS = 7  # across a parameter's range, its bounds among them
 PEAK_HALVINGS = 4  # of the gaps beside the best of those
@@ -52,13 +52,11 @@ def solve(
         tolerance: For each target.
     """
 
-    def values_at(shares: np.ndarray) -> np.ndarray:
-        return np.array([one.value_at(share) for one, share in zip(parameters, shares, strict=True)])
-
     def search_from(values: np.ndarray) -> np.ndarray:
         start = np.array([one.share_of(value) for one, value in zip(parameters, values, strict=True)])
-        found = search(lambda shares: misses(values_at(shares)), start, 0 * start, 0 * start + 1, tolerance)
-        return values_at(found)
+        low, high = np.zeros(len(start)), np.ones(len(start))
+        found = search(lambda shares: misses(values_at(parameters, shares)), start, low, high, tolerance)
+        return values_at(parameters, found)
 
     def verdicts_at(values: np.ndarray) -> dict[int, ScanVerdict]:
         missed = np.flatnonzero(~(np.abs(misses(values)) <= tolerance)).tolist()

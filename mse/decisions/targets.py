@@ -56,6 +56,10 @@ class TuningParameter(NamedTuple):
         return min(max(share, 0.0), 1.0)  # Rounding may put a value just outside.
 
 
+def values_at(parameters: Sequence[TuningParameter], shares: np.ndarray) -> np.ndarray:
+    return np.array([one.value_at(share) for one, share in zip(parameters, shares, strict=True)])
+
+
 def parse_targets(texts: Sequence[str], own_statistics: Collection[str] = ()) -> list[Target]:
     """Read targets as the user wrote them. `PGK=0.5,0.6` is two.
 

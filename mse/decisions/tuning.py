@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +14,9 @@ from jaxtyping import Float
 from data import schema
 from data.errors import InputError
 from mp.decision import ProcedureError
+from mse.decisions.candidates import Candidates
 from mse.decisions.pinning import pinned_management, pinned_procedure
+from mse.decisions.rough_search import solve_from_rough
 from mse.decisions.solving import BestValues, ScanVerdict, solve
 from mse.decisions.targets import (
     Target,
@@ -23,15 +26,12 @@ from mse.decisions.targets import (
     subjects_of,
     suited_to,
     wanted_values,
-    with_values,
 )
-from mse.evaluation.blocks import BlockStore
-from mse.evaluation.messages import failures, fit_failure
+from mse.evaluation.messages import fit_failure
 from mse.evaluation.objectives import STATED_VARIABLES, VERDICT_VARIABLES, check_study_objectives
-from mse.evaluation.own_statistics import OwnStatistic, with_statistics
-from mse.evaluation.preparation import PreparedTrial, prepare_trials
+from mse.evaluation.own_statistics import OwnStatistic
+from mse.evaluation.preparation import prepare_trials
 from mse.evaluation.procedures import Procedure, untuned_label
-from mse.evaluation.projecting import Evaluation
 from mse.evaluation.statistics import (
     PROBABILITY,
     STATISTICS,
@@ -40,10 +40,9 @@ from mse.evaluation.statistics import (
     described_statistics,
     require_statistic,
 )
-from mse.evaluation.summary import POOLED, summarise_views
 from mse.evaluation.user_code.packing import Packed
-from mse.runtime.sources import PACKAGES, inputs_hash
 from mse.runtime.workers import Workers
+from om.future.projection import BATCH
 from trials.catalogue import Trial
 from trials.imported import is_imported
 from trials.scenario import Scenario
@@ -52,7 +51,7 @@ from trials.study import Study
 
 TOLERANCE = 0.005  # in a chance, or as a fraction of any other target
 AT_CAP = 0.1  # A cap is blamed if the TAC sits on it in this share of years.
-OnStep = Callable[[Target, np.ndarray, np.ndarray], None]
+OnStep = Callable[[Target, np.ndarray, np.ndarray, int | None], None]
 Layer = TypeVar("Layer", bound=Assumptions)
 
 
@@ -135,7 +134,7 @@ def tune_procedure(
         parameter: What to vary; see `find_tuning_parameters`.
         bounds: Its least and greatest values, if not the usual ones.
         workers: They run the projections, and keep finished evaluations should the tuning be stopped.
-        on_step: Is told each target, the values tried, and what they gave.
+        on_step: Is told each target, the values tried, what they gave, and the replicates if not all.
         statistics: The user's own, which a target or an objective may name.
 
     Returns:
@@ -157,15 +156,18 @@ def tune_procedure(
         raise ProcedureError(f"{failed[0]} No rule is tuned on it: mend the fit, or leave the trial out")
 
     procedure = pinned_procedure(procedure, trials)
-    tuner = _Tuner(trials, study, procedure, parameters, workers, on_step, statistics)
+    candidates = Candidates(trials, study, procedure, parameters, workers, statistics)
+    tuner = _Tuner(candidates, on_step)
     described = STATISTICS
     if any(target.statistic not in STATISTICS for target in targets):
         described = tuner.statistics_at_start()
         targets = distinct([suited_to(target, described[target.statistic]) for target in targets])
     aims = [_aim(target, described[target.statistic], trials[0].scenario) for target in targets]
     outcomes = [tuner.tune_to(aim) for aim in aims]
-    tuned = xr.concat(outcomes, "target").assign(tuner.stated_objectives)
-    tuner.forget()
+    first = candidates.first_table
+    stated_objectives = {name: first[name] for name in STATED_VARIABLES if name in first}
+    tuned = xr.concat(outcomes, "target").assign(stated_objectives)
+    candidates.forget()
 
     home = trials[0].scenario.home_region
     tuned["parameter"] = ("region", [varied.parameter for varied in parameters])
@@ -174,18 +176,18 @@ def tune_procedure(
         variable.attrs.setdefault("units", "1")
     labels = [target.label for target in targets]
     tuned_parameters = {
-        label: dict(tuner.procedure_with(values).parameters)
+        label: dict(candidates.procedure_with(values).parameters)
         for label, values in zip(labels, tuned["value"].values, strict=True)
     }
     return tuned.assign_coords(target=labels, region=tuner.regions, stock=list(home)).assign_attrs(
-        tuner.attributes,
+        first.attrs,
         mp=procedure.label,
         tuned_parameters=json.dumps(tuned_parameters, default=_as_json),
         tuned_management=json.dumps(pinned_management(study, trials)),
         first_year=procedure.first_year,
         source_hash=procedure.rule.source_hash if isinstance(procedure.rule, Packed) else "",
-        evaluations=tuner.evaluations,
-        rule_notices="\n".join(tuner.notices),
+        evaluations=candidates.evaluations,
+        rule_notices="\n".join(candidates.notices),
     )
 
 
@@ -235,57 +237,27 @@ def without_caps(study: Study) -> Study:
 
 
 class _Tuner:
-    """Evaluates one rule at many values of its parameters, each only once."""
+    """Searches among the candidates for one that meets an aim."""
 
-    def __init__(
-        self,
-        trials: list[PreparedTrial],
-        study: Study,
-        procedure: Procedure,
-        parameters: list[TuningParameter],
-        workers: Workers,
-        on_step: OnStep | None,
-        statistics: Sequence[OwnStatistic],
-    ) -> None:
-        self.regions = trials[0].scenario.regions
-        self.attributes: dict[Any, Any] = {}  # those of the first results
-        self.notices: dict[str, None] = {}  # in order, each once
-        self._trials = trials
-        self._study = study
-        self._procedure = procedure
-        self._parameters = parameters
-        self._workers = workers
+    def __init__(self, candidates: Candidates, on_step: OnStep | None) -> None:
+        self.regions = candidates.trials[0].scenario.regions
+        self._candidates = candidates
+        self._parameters = candidates.parameters
         self._on_step = on_step
-        self._statistics = statistics
-        self._blocks = BlockStore()  # keeps the run without catch from one evaluation to the next
-        self._tables: dict[tuple[float, ...], xr.Dataset] = {}  # by the values and the seed
-        self._keys: set[str] = set()
-        self._first_outcome = ""
-
-    @property
-    def evaluations(self) -> int:
-        return len(self._tables)
-
-    @property
-    def stated_objectives(self) -> dict[str, xr.DataArray]:
-        """The variables that say what the objectives are, which are the same in every evaluation."""
-        table = next(iter(self._tables.values()))
-        return {name: table[name] for name in STATED_VARIABLES if name in table}
+        # The first steps take one batch of replicates, where that is far fewer than all.
+        self._few = BATCH if candidates.study.run.replicates >= 3 * BATCH else None
 
     def statistics_at_start(self) -> dict[str, Statistic]:
         """A user's statistic shows only by running whether it is a chance, and by stock or by region."""
         start = np.array([varied.value_at(varied.share_of(varied.start)) for varied in self._parameters])
-        return described_statistics(self._table(start, self._study.run.seed))
-
-    def procedure_with(self, values: np.ndarray) -> Procedure:
-        return with_values(self._procedure, self._parameters, self.regions, values)
+        return described_statistics(self._candidates.table(start, replicates=self._few))
 
     def tune_to(self, aim: Aim) -> xr.Dataset:
         """The outcome by region, and the pooled statistics of the rule as tuned."""
-        seed = self._study.run.seed
+        fresh_seed = (self._candidates.study.run.seed + 1) % 2**32
         solution, parameters = self._solve(aim)
-        table = self._table(solution.values, seed)
-        achieved = self._achieved(aim, solution.values, seed)
+        table = self._candidates.table(solution.values)
+        achieved = _achieved(aim, table)
         reached = np.full(len(self.regions), True)
         out_of_reach = np.full(len(self.regions), False)
         why_not = [""] * len(self.regions)
@@ -305,7 +277,7 @@ class _Tuner:
             "value": solution.values,
             "wanted": aim.wanted,
             "achieved": achieved,
-            "achieved_on_fresh_seed": self._achieved(aim, solution.values, (seed + 1) % 2**32),
+            "achieved_on_fresh_seed": _achieved(aim, self._candidates.table(solution.values, fresh_seed)),
             "reached": reached,
             "out_of_reach": out_of_reach,
             "why_not": np.array(why_not),
@@ -315,28 +287,30 @@ class _Tuner:
         statistics = table[SUMMARIES + verdicts].drop_attrs(deep=False)
         return statistics.assign({name: ("region", values) for name, values in by_region.items()})
 
-    def forget(self) -> None:
-        """Clear away what was kept in case the tuning were stopped."""
-        self._workers.finished.forget(self._keys)
-
     def _solve(self, aim: Aim) -> tuple[BestValues, list[TuningParameter]]:
         """The solution, and the parameters as they were varied to find it."""
         shown = set()
 
-        def misses(values: np.ndarray) -> np.ndarray:
-            achieved = self._achieved(aim, values, self._study.run.seed)
-            if self._on_step and tuple(values) not in shown:
-                shown.add(tuple(values))
-                self._on_step(aim.target, values, achieved)
+        def misses(values: np.ndarray, replicates: int | None = None) -> np.ndarray:
+            achieved = _achieved(aim, self._candidates.table(values, replicates=replicates))
+            if self._on_step and (*values, replicates) not in shown:
+                shown.add((*values, replicates))
+                self._on_step(aim.target, values, achieved, replicates)
             return achieved - aim.wanted
 
         tolerance = self._tolerance(aim)
+        if self._few is not None:
+            found = solve_from_rough(
+                partial(misses, replicates=self._few), misses, self._parameters, tolerance
+            )
+            if found is not None:
+                return BestValues(values=found, verdicts={}), self._parameters
         solution = solve(misses, self._parameters, tolerance)
 
         # A default such as multiplier=1 may only look like an integer, so fractions are tried where whole
         # numbers will not do. They are kept if the rule takes them, and they meet a target that was missed.
         loosened = [
-            varied._replace(whole=varied.whole and varied.parameter in self._procedure.annotations)
+            varied._replace(whole=varied.whole and varied.parameter in self._candidates.procedure.annotations)
             for varied in self._parameters
         ]
         if all(loosened[at] == self._parameters[at] for at in solution.verdicts):
@@ -353,61 +327,14 @@ class _Tuner:
         if aim.statistic.units != PROBABILITY:
             return TOLERANCE * np.abs(aim.wanted)
         # With few replicates a chance moves in steps, and can come no nearer than half of one.
-        weights = np.array([prepared.trial.weight for prepared in self._trials])
-        largest_step = weights.max() / weights.sum() / self._study.run.replicates
+        weights = np.array([prepared.trial.weight for prepared in self._candidates.trials])
+        largest_step = weights.max() / weights.sum() / self._candidates.study.run.replicates
         return np.full(len(aim.wanted), max(TOLERANCE, 0.501 * largest_step))
 
-    def _achieved(self, aim: Aim, values: np.ndarray, seed: int) -> np.ndarray:
-        summary = self._table(values, seed)[aim.target.summary or aim.statistic.usual_summary]
-        return summary.sel(statistic=aim.target.statistic, applies_to=aim.subjects).values
 
-    def _table(self, values: np.ndarray, seed: int) -> xr.Dataset:
-        tried = (*values.tolist(), seed)
-        if tried in self._tables:
-            return self._tables[tried]
-        procedure = self.procedure_with(values)
-        if not self._tables and (self._statistics or not procedure.built_in):
-            # A user's code may read files that no hash sees. What was kept of a stopped tuning is used only
-            # if that code still gives what it gave then.
-            table = self._evaluate(procedure, seed)
-            self._first_outcome = json.dumps([table[name].values.tolist() for name in SUMMARIES])
-        else:
-            key = self._key(procedure, seed)
-            self._keys.add(key)
-            table = self._workers.finished.get_or_compute(key, lambda: self._evaluate(procedure, seed))
-        self.notices |= dict.fromkeys(table.attrs["rule_notices"].splitlines())
-        self.attributes = self.attributes or dict(table.attrs)
-        self._tables[tried] = table
-        return table
-
-    def _key(self, procedure: Procedure, seed: int) -> str:
-        trials = [
-            [one.trial.name, one.trial.weight, one.model.attrs["inputs_hash"], one.assumed.model_dump_json()]
-            for one in self._trials
-        ]
-        rule = [procedure.label, procedure.describe(), procedure.first_year, self._first_outcome]
-        statistics = [[one.name, one.sources, one.settings.summary] for one in self._statistics]
-        objectives = self._study.model_dump_json(include={"objectives"})
-        replicates = self._study.run.replicates
-        return inputs_hash(PACKAGES, "tuning", trials, rule, statistics, objectives, replicates, seed)[:32]
-
-    def _evaluate(self, procedure: Procedure, seed: int) -> xr.Dataset:
-        """The pooled statistics, and in `at_cap` the share of years in which each TAC is on its cap."""
-        study = self._study.with_options(seed=seed)
-        evaluation = Evaluation(self._trials, study, [procedure], self._workers, self._blocks)
-        results = evaluation.in_memory()
-        evaluation.tidy(procedures=False)
-        if failed := failures(results):
-            values = {varied.parameter: procedure.parameters[varied.parameter] for varied in self._parameters}
-            raise ProcedureError(f"With {values}, {failed[0].removesuffix('.')}")
-
-        results = with_statistics(results, self._statistics)
-        tac = results["tac"].isel(mp=0).sel(year=slice(results.attrs["first_tac_year"], None))
-        caps = np.array([prepared.scenario.limits.cap for prepared in self._trials])
-        at_cap = (tac.values >= caps[:, None, None]).mean(axis=(0, 1, 2))
-        summary = summarise_views(results, {POOLED: results["trial_weight"].values})
-        table = summary.sel(trial=POOLED, drop=True).isel(mp=0, drop=True).assign(at_cap=("region", at_cap))
-        return table.assign_attrs(results.attrs, rule_notices="\n".join(evaluation.notices))
+def _achieved(aim: Aim, table: xr.Dataset) -> np.ndarray:
+    summary = table[aim.target.summary or aim.statistic.usual_summary]
+    return summary.sel(statistic=aim.target.statistic, applies_to=aim.subjects).values
 
 
 def _is_held_by_cap(aim: Aim, at: int, achieved: float, share_at_cap: float) -> bool:

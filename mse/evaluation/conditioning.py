@@ -21,7 +21,7 @@ from mse.runtime import storage
 from mse.runtime.folder import CACHE, prepare_folder
 from mse.runtime.sources import PACKAGES, inputs_hash
 from mse.runtime.workers import Task, Workers
-from om.estimation.fit import fit
+from om.estimation.fit import compile_for, fit
 from om.estimation.fitted import with_variables, with_verdict
 from om.estimation.posterior import Chain, run_chain
 from om.estimation.renewal import OutdatedFit, renew
@@ -151,6 +151,7 @@ class _Conditioner:
     def make_models(self, specifications: Sequence[TrialSpecification]) -> dict[str, xr.Dataset]:
         """Run what is left, and store each result as it arrives."""
         pending = {self._add_model(specification): specification for specification in specifications}
+        self._add_compilation()
         models = {}
         for key, outcome in self._workers.run("Conditioning", self._tasks, self._known):
             failed = isinstance(outcome, BaseException)
@@ -231,7 +232,8 @@ class _Conditioner:
             notices=specification.notices,
         )
         key = ("model", specification.trial.name)
-        self._tasks[key] = Task(_finish, (future,), tuple(after))
+        # It is urgent so that it can be stored while other fits go on.
+        self._tasks[key] = Task(_finish, (future,), tuple(after), urgent=True)
         return key
 
     def _add_fit(self, wanted: _WantedFit) -> Hashable:
@@ -251,6 +253,12 @@ class _Conditioner:
         arguments = (wanted.observations, specification.stocks, specification.conditioning)
         self._tasks[key] = Task(fit, arguments, tuple(after))
         return key
+
+    def _add_compilation(self) -> None:
+        """While several fits wait for the first, another worker can compile what all of them will need."""
+        waiting = [task for task in self._tasks.values() if task.function is fit and task.after]
+        if len(waiting) > 1 and not self._known:
+            self._tasks["compile"] = Task(compile_for, waiting[0].arguments)
 
     def _add_drawn_fit(self, wanted: _WantedFit, uncertainty: Uncertainty) -> Hashable:
         """The fit with its parameter draws, if the trial has any."""

@@ -150,8 +150,9 @@ class Procedure:
         rule = BUILT_IN[self.rule]
         if region is not None and rule is not perfect_umsy:
             rule = _for_one_region(rule, region)
-        parameters = self.parameters_for(region)
-        return partial(rule, **parameters) if parameters else rule
+        copy = partial(rule, **self.parameters_for(region))
+        vars(copy)["_declaration"] = replace(self.declared, only_reads=True)
+        return copy
 
     def _unpacked(self, packed: Packed, region: str | None) -> tuple[Rule, Neighbours]:
         rule, neighbours = packed.unpack()

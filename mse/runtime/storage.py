@@ -39,13 +39,27 @@ def provenance(settings: dict[str, Any], data_hash: str, simulated: int) -> dict
 def write(dataset: xr.Dataset, path: Path) -> None:
     """Numbers carry a checksum, so that damage is found on reading."""
     encoding: dict[Any, dict[str, Any]] = {}
-    for name, values in dataset.items():
+    for name in dataset.data_vars:
+        values = dataset.variables[name]
         if values.size > 1 and values.dtype.kind == "f":
             encoding[name] = {"fletcher32": True}
             if values.size > FEWEST_VALUES_COMPRESSED:
                 encoding[name] |= {"zlib": True, "complevel": 1}
     with opened_to_write(path, "w") as file:
-        dataset.drop_encoding().dump_to_store(NetCDF4DataStore(file), encoding=encoding)
+        writer = _LateWriter()
+        dataset.drop_encoding().dump_to_store(NetCDF4DataStore(file), encoding=encoding, writer=writer)
+        for numbers, variable in writer.pending:
+            variable[...] = numbers
+
+
+class _LateWriter:
+    """Holds values back until all variables are defined, as netCDF4 is slow to turn from one to the other."""
+
+    def __init__(self) -> None:
+        self.pending: list[tuple[Any, Any]] = []
+
+    def add(self, source: Any, target: Any) -> None:
+        self.pending.append((source, target))
 
 
 def opened_to_write(path: Path, mode: Literal["w", "a"]) -> netCDF4.Dataset:

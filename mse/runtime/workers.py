@@ -30,7 +30,7 @@ class Task:
     """A call. The results of the tasks named in `after` are passed as its last arguments.
 
     A task with a `key` is done only once: its result is kept as `FinishedWork`. If that is a `NamedTuple`,
-    `record` is its class.
+    `record` is its class. An `urgent` one goes before all others that are ready.
     """
 
     function: Callable[..., Any]
@@ -38,6 +38,7 @@ class Task:
     after: tuple[Any, ...] = ()
     key: str | None = None
     record: Callable[..., Any] | None = None
+    urgent: bool = False
 
 
 # From tasks, and the results that are known, to each task's name and result as it ends.
@@ -189,7 +190,7 @@ def _submit(client: "Client", tasks: Mapping[Any, Task], known: Mapping[Any, Any
         for position, (name, task) in enumerate((given | dict(tasks)).items()):
             awaited = [futures[other] for other in task.after]
             # Ties go in the order listed, where dask would break them by chance.
-            priority = line_behind[name] - position / len(line_behind)
+            priority = (len(line_behind) if task.urgent else line_behind[name]) - position / len(line_behind)
             futures[name] = client.submit(_Call(task), *awaited, pure=False, priority=priority)
     return {name: futures[name] for name in tasks}
 

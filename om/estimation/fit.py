@@ -10,9 +10,9 @@ import xarray as xr
 
 from data import schema
 from om.estimation.fitted import describe_fit, with_verdict
-from om.estimation.objective import objective_and_gradient
+from om.estimation.objective import evaluate, objective_and_gradient
 from om.estimation.optimiser import minimise
-from om.estimation.parameters import flatten, parameter_names
+from om.estimation.parameters import flatten, parameter_names, unflatten
 from om.estimation.priors import starting_values
 from om.estimation.problem import Problem, build_problem
 from om.settings import Conditioning, StockHypothesis
@@ -67,6 +67,16 @@ def fit(
     if parent is not None and multiple.any() and not parent.attrs["converged"]:
         faults.append("its abundance is relative to a fit that failed")
     return with_verdict(model.assign_attrs(max_catch_error=float(model["catch_error"].max())), faults)
+
+
+def compile_for(
+    observations: xr.Dataset, hypotheses: Mapping[str, StockHypothesis], settings: Conditioning
+) -> None:
+    """Compile what `fit` runs for these arguments, beginning with what a fit elsewhere will need last."""
+    problem, _ = build_problem(observations, hypotheses, settings)
+    start, _ = _starting_point(problem, None)
+    evaluate(unflatten(start, problem.prior_mean), problem)
+    objective_and_gradient(start, problem=jax.device_put(problem))
 
 
 def _starting_point(problem: Problem, parent: xr.Dataset | None) -> tuple[np.ndarray, np.ndarray | None]:

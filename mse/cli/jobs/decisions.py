@@ -56,6 +56,7 @@ def tune(
     inputs.check([procedure])
     check_tuning(trials, procedure, targets, parameter, low_and_high, is_imported(inputs.observations))
     with working(inputs, out, workers, scheduler) as pool:
+        pool.start()
         models = inputs.operating_models(out, pool)
         pool.progress = False
         say(f"Trying values for {', '.join(trials[0][1].regions)}:", error=True)

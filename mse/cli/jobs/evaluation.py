@@ -40,6 +40,8 @@ from mse.runtime.folder import replacing_all
 from mse.runtime.sources import PACKAGES, content_hash, inputs_hash
 from mse.runtime.workers import Workers
 
+MANY_REPLICATES = 2000  # over all trials
+
 
 def check(data: Path | None, study_file: Path | None, **options: Any) -> int:
     inputs = read_data(data, study_file, verbose=True, **options)
@@ -118,7 +120,10 @@ def _evaluate(
     pool: Workers,
 ) -> list[str]:
     """Do the work of `run`, and return its failures."""
-    if not pool.sparing:
+    # A rule that takes one replicate at a time is slow. Its workers can start while the models load.
+    replicates = len(inputs.trials) * inputs.study.run.replicates
+    is_slow = replicates >= MANY_REPLICATES and not all(one.declared.all_replicates for one in procedures)
+    if is_slow or not pool.sparing:
         pool.start()
     models = inputs.operating_models(out, pool)
     prepared_trials = prepare_trials(models, inputs.study, procedures)

@@ -15,10 +15,11 @@ TUNED_HEADLINES = ["AvC10", "AvC30", "VarC", "Br30", "LD", "PGK"]
 INDEX_YEARS = 6
 
 
-def show_step(target: Target, values: np.ndarray, achieved: np.ndarray) -> None:
+def show_step(target: Target, values: np.ndarray, achieved: np.ndarray, replicates: int | None) -> None:
     tried = ", ".join(f"{one:.5g}" for one in values)
     gave = ", ".join(f"{one:.4g}" for one in achieved)
-    say(f"{target.label}: {tried} gave {gave}", error=True)
+    roughly = "" if replicates is None else f" (on {replicates} replicates)"
+    say(f"{target.label}: {tried} gave {gave}{roughly}", error=True)
 
 
 def show_tuning(tuned: xr.Dataset) -> None:

@@ -24,11 +24,13 @@ from mse.report.parts.charts import (
     up_to,
 )
 from om.estimation.fitted import stored_curve
+from om.population.compiling import compiled
 from om.population.life_history import class_midpoints
 from om.population.recruitment import Curve, expected_recruitment
 
 RECENT_YEARS = 10
 POINTS_ON_CURVE = 60
+_expected_recruitment = compiled(expected_recruitment)  # JAX is slow to run its steps one by one.
 
 
 def spawning_biomass(model: xr.Dataset) -> Figure:
@@ -73,7 +75,7 @@ def _stock_recruitment_panel(model: xr.Dataset, at: int) -> Spec:
         curve = Curve(*(field[rows[-1], at] for field in curves))
         layers += [
             points(spawners[rows], recruits[rows] / 1000, colour(position)),
-            line(grid, np.asarray(expected_recruitment(curve, grid)) / 1000, colour(position)),
+            line(grid, np.asarray(_expected_recruitment(curve, grid)) / 1000, colour(position)),
         ]
         periods.append(f"{years[rows[0]]}-{years[rows[-1]]}")
     unfished = float(curves.unfished_ssb[-1, at])
