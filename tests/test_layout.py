@@ -3,6 +3,8 @@
 import ast
 import inspect
 import re
+import subprocess
+import sys
 from collections import Counter
 from itertools import pairwise
 
@@ -96,6 +98,13 @@ def test_what_a_part_must_not_know(start, forbidden):
 
 def test_jaxopt_is_confined_to_one_module():
     assert [module for module in SOURCES if "jaxopt" in imports(module)] == ["om.estimation.optimiser"]
+
+
+def test_a_command_starts_without_the_libraries_that_only_some_work_needs():
+    code = "import sys, mse.cli.jobs.decisions; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert "jax" in loaded
+    assert not {"distributed", "jaxopt", "numpyro", "rdata", "scipy.optimize", "vl_convert"} & set(loaded)
 
 
 def test_no_folder_is_crowded_or_hides_a_public_function():

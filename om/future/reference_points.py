@@ -69,7 +69,7 @@ def fished_equilibrium(apical_f: np.ndarray, schedules: Schedules, curve: Curve)
     biomass_per_recruit = alive @ schedules.spawning_weight
     yield_per_recruit = caught @ schedules.catch_weight
     spawning_ratio = ssb_per_recruit * curve.unfished_recruitment / curve.unfished_ssb
-    ssb = curve.unfished_ssb * np.asarray(_equilibrium_depletion(curve, spawning_ratio))
+    ssb = np.asarray(curve.unfished_ssb) * np.asarray(_equilibrium_depletion(curve, spawning_ratio))
     return Equilibrium(
         apical_f=apical_f,
         catch=yield_per_recruit * ssb / ssb_per_recruit,

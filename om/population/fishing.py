@@ -84,7 +84,7 @@ def apply_effort(fish: Fish, effort: Effort, *, maximum_f: Array | float) -> tup
 
 
 def take_catch(
-    fish: Fish, demand: Demand, *, maximum_f: Array | float, iterations: int | None
+    fish: Fish, demand: Demand, *, maximum_f: AnyArray | float, iterations: int | None
 ) -> tuple[Array, Harvest]:
     """Solve Baranov's equation for each fleet, by repeating f = catch / sum(s B (1 - e^-Z) / Z) from F = 0.
 

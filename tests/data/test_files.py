@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import mse
-from data import limits, schema
+from data import files, limits, schema, user_cache
 
 quick = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
 LABELS = ["Area", "Fleet", "Season", "Stock", "From_Area", "To_Area"]
@@ -142,3 +142,27 @@ def test_a_workbook_gives_the_same_data(folder, small_data, tmp_path):
         for path in folder.glob("*.csv"):
             pd.read_csv(path).to_excel(workbook, sheet_name=path.stem, index=False, startrow=2)
     xr.testing.assert_allclose(mse.load_data(tmp_path / "all.xlsx"), small_data, rtol=1e-14)
+
+
+def test_a_workbook_is_remembered_only_while_its_content_is_the_same(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "SLOW_WORKBOOK_BYTES", 0)
+    monkeypatch.setattr(user_cache, "user_cache", lambda: tmp_path)
+    opened, load = [], openpyxl.load_workbook
+    monkeypatch.setattr(
+        openpyxl, "load_workbook", lambda *one, **named: opened.append(1) or load(*one, **named)
+    )
+
+    def cells(path):
+        [grid] = files.read_workbook(path)
+        assert grid.place == f"{path}, sheet Sheet1"
+        return grid.rows, len(opened)
+
+    pd.DataFrame({"Área": [10]}).to_excel(first := tmp_path / "first.xlsx", index=False)
+    assert cells(first) == cells(shutil.copy(first, tmp_path / "copy.xlsx")) == ([["Área"], ["10"]], 1)
+    [kept] = tmp_path.glob("workbook-*")
+    kept.write_bytes(kept.read_bytes()[:-3])
+    assert cells(first) == cells(first) == ([["Área"], ["10"]], 2)
+    for tonnes in range(11, 21):
+        pd.DataFrame({"Área": [tonnes]}).to_excel(first, index=False)
+        assert cells(first)[0] == [["Área"], [str(tonnes)]]
+    assert len(list(tmp_path.glob("workbook-*"))) == user_cache.MOST_KEPT

@@ -120,6 +120,8 @@ def test_a_rule_cannot_change_the_records(all_replicates):
     ("answer", "message"),
     [
         ({"West": np.nan}, "returned nan for West"),
+        ({"West": -5.0}, "returned -5 for West"),
+        ({"West": 2000.0, "Wset": 2000.0}, "Return a dict"),
         ({"West": -5}, "returned -5 for West"),
         ({"West": np.inf}, "returned inf for West"),
         ({"West": "2000"}, "Return one number"),

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import expit
 from shapes import check_shapes
 
+from mse.decisions.rough_search import solve_from_rough
 from mse.decisions.search import search
 from mse.decisions.solving import solve
 from mse.decisions.targets import TuningParameter
@@ -89,3 +90,28 @@ def test_an_integer_parameter_takes_whole_values(wanted, best, jump):
     assert [[value for value, _ in one.jump] for one in solution.verdicts.values()] == (
         [jump] if jump else []
     )
+
+
+def test_a_rough_copy_leads_to_the_exact_root_in_few_exact_steps():
+    tried = []
+
+    def chances(values):
+        return expit(-np.array([[2, 0.4], [0.6, 1]]) @ np.log(values / [0.4, 3])) - 0.5
+
+    def exact(values):
+        tried.append(values)
+        return chances(values)
+
+    found = solve_from_rough(
+        lambda values: np.round(chances(values) + np.array([0.04, -0.03]), 3),
+        exact,
+        [SCALE] * 2,
+        np.full(2, 0.002),
+    )
+    np.testing.assert_allclose(found, [0.4, 3], rtol=0.015)
+    assert len(tried) <= 3
+
+
+@pytest.mark.parametrize("exact", [0.3, np.nan])
+def test_what_only_the_rough_copy_meets_is_no_solution(exact):
+    assert solve_from_rough(np.log, lambda _: np.array([exact]), [SCALE], np.array([0.005])) is None

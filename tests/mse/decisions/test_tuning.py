@@ -1,9 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from conftest import bluefin, study_of
 
+import mp
 import mse
 from mse.decisions.solving import BestValues, ScanVerdict
 from mse.decisions.tuning import _Tuner, without_caps
@@ -171,3 +174,14 @@ def test_a_faulty_tuning_is_refused(two, options, message):
 def test_a_rule_that_fails_is_not_tuned(two):
     with pytest.raises(mse.ProcedureError, match=r"failed on 1-A-I.*ZeroDivisionError"):
         mse.tune(two, Study(), mp=lambda obs, scale=1.0: 1 / 0, target="PGK=0.6", replicates=1)
+
+
+def test_a_tuning_that_begins_on_few_replicates_reports_those_of_all(models):
+    study, one = study_of(LOOSE), {"1-A-I": models["1-A-I"]}
+    tuned = mse.tune(one, study, mp="index-ratio", target="Br30=1.3", replicates=160).isel(target=0)
+    multiplier = dict(zip(tuned.region.values.tolist(), tuned.value.values.tolist(), strict=True))
+    results = mse.project(one, study, mp=partial(mp.index_ratio, multiplier=multiplier), replicates=160)
+    median = mse.summarise(results).p50.sel(trial="all", statistic="Br30", applies_to=tuned.subject).squeeze()
+    np.testing.assert_allclose(tuned.achieved, median, rtol=1e-12)
+    np.testing.assert_allclose(median, 1.3, rtol=0.005)
+    assert tuned.attrs["settings"] == results.attrs["settings"]

@@ -300,6 +300,44 @@ def test_a_change_redoes_just_what_depends_on_it(options, out, tmp_path, monkeyp
     assert f"{block.name} is damaged" in done.stderr
 
 
+PURE_RULES = """
+import helper, mp
+
+@mp.procedure(pure=True)
+def rule(obs, scale=1.0):
+    return {region: scale * tac for region, tac in helper.follow(obs).items()}
+
+@mp.procedure(pure=True)
+def other(obs, scale=1.0):
+    return obs.tac
+
+calls = []
+
+@mp.procedure(pure=True)
+def counting(obs, scale=1.0):
+    calls.append(1)
+    return obs.tac
+"""
+
+
+def test_a_pure_rule_runs_again_only_when_it_changes(small_folder, out, tmp_path, monkeypatch):
+    calls = counted_blocks(monkeypatch)
+    (tmp_path / "pure.py").write_text(PURE_RULES)
+    (tmp_path / "helper.py").write_text(HELPER)
+    options = ["--data", small_folder, "--out", out, "--trials", "1-A-I", "--replicates", 2, "--mp", "mine"]
+
+    def ran(function="rule", scale=1.0):
+        study = f"[procedures.mine]\nrule = 'pure.py:{function}'\nparameters.scale = {scale}"
+        (tmp_path / "study.toml").write_text(study)
+        calls.clear()
+        assert bluefin("run", *options, "--study", tmp_path / "study.toml").exit_code == 0
+        return "mine" in calls
+
+    assert [ran(), ran(), ran(scale=0.9)] == [True, False, True]
+    (tmp_path / "helper.py").write_text(HELPER.replace("1.1", "0.55"))
+    assert [ran(scale=0.9), ran("other", 0.9), ran("counting"), ran("counting")] == [True] * 4
+
+
 def test_a_full_disk_leaves_the_earlier_results_whole(options, out):
     options = [*options[:-2], "--workers", 1]
     assert bluefin(*options).exit_code == 0

@@ -42,3 +42,11 @@ def test_two_fleets_share_the_deaths_by_their_f():
     _, solved = take_catch(fish, demand, maximum_f=100.0, iterations=20)
     np.testing.assert_allclose(solved.f, [[0.2, 0.4]], rtol=1e-8)
     assert [check_shapes(record) for record in [fish, demand, solved]] == [2, 2, 3]
+
+
+def test_a_replicate_is_solved_alike_whatever_the_others_need():
+    demanded = [1.0, 70.0, 0.0, 1e9, 30.0]  # which take from no iterations to dozens
+    fish = Fish(np.full((1, 1, 5), 100.0), np.full((1, 1), 0.05))
+    demand = Demand(np.reshape(demanded, (1, 1, 5)), np.ones((1, 1, 1, 1)))
+    f, _ = take_catch(fish, demand, maximum_f=3.0, iterations=None)
+    np.testing.assert_allclose(f.ravel(), [one_cohort_catch(one, None)[0] for one in demanded], rtol=1e-13)
