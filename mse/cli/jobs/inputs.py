@@ -38,6 +38,8 @@ from trials.scenario import Scenario, check_same_years, make_scenario
 from trials.specification import TrialSpecification, in_trial, specify_trials
 from trials.study import Study
 
+EXAMPLE_NAME = "the built-in example"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Inputs(ABC):
@@ -89,7 +91,10 @@ class Inputs(ABC):
         return notices
 
     def show_notices(self) -> None:
-        show_notices(self.observations, self.notices, verbose=self.verbose)
+        notices = self.notices
+        if self.name == EXAMPLE_NAME and not self.verbose:  # No one edits the built-in tables.
+            notices = [notice for notice in notices if not notice.startswith("No trial of this run uses")]
+        show_notices(self.observations, notices, verbose=self.verbose)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -257,7 +262,7 @@ def read_data(
         built_in_name = "the published tables"
     else:
         observations = read_observations(data or EXAMPLE)
-        built_in_name = "the built-in example"
+        built_in_name = EXAMPLE_NAME
     return DataInputs(
         observations=observations,
         name=built_in_name if data is None else data.resolve().name,

@@ -23,7 +23,9 @@ def say(*lines: str, error: bool = False) -> None:
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
     """The first `text_columns` are set to the left, and the others, which hold numbers, to the right."""
-    laid_out = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, header_style="")
+    laid_out = Table(
+        box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False, header_style=""
+    )
     for position, heading in enumerate(headings):
         laid_out.add_column(heading, justify="left" if position < text_columns else "right", overflow="fold")
     for row in rows:

@@ -9,6 +9,7 @@ from iccat_files import made_up_model, write_r
 
 import mse
 from data.errors import ATTENTION
+from data.read import EXAMPLE
 from mse.cli.jobs.inputs import read_data
 from mse.cli.terminal.console import show_notices
 from mse.evaluation.folder.outputs import model_path
@@ -141,6 +142,13 @@ def test_routine_notices_are_counted_and_all_others_are_shown(small_data, capsys
     assert "2 routine notes" in count
     show_notices(small_data, routine + others, verbose=True)
     assert [line.partition(": ")[2] for line in capsys.readouterr().out.splitlines()[1:]] == routine + others
+
+
+def test_the_built_in_example_starts_with_no_warning(capsys):
+    read_data(None, None, trials=["1-A-I"]).show_notices()
+    assert "Warning" not in capsys.readouterr().out
+    read_data(EXAMPLE, None, trials=["1-A-I"]).show_notices()  # as would a copy, which a user might edit
+    assert "Warning: No trial of this run uses" in capsys.readouterr().out
 
 
 def test_iccats_data_have_one_notice_that_is_not_routine():
