@@ -85,6 +85,7 @@ def test_trials_that_share_random_numbers_add_no_precision_and_count_by_weight()
     certain = np.stack([status(100), status(0)])
     assert verdicts(results_of(ssb_over_ssb_msy=certain, weights=(2, 1)))["status"] == "met"
     assert verdicts(results_of(ssb_over_ssb_msy=certain, weights=(1, 2)))["status"] == "not met"
+    assert verdicts(results_of(ssb_over_ssb_msy=certain, weights=(61, 39)))["status"] == "met (close)"
 
 
 def test_exactly_the_threshold_is_met_whatever_the_weights():

@@ -44,7 +44,10 @@ def test_a_statistic_sees_the_managed_years_and_is_summarised_like_the_others():
 def test_true_or_false_is_a_chance_and_a_failed_trial_is_not_false():
     broken = np.array([1, np.nan])[:, None, None] * np.array([[400], [600], [700], [800]])
     results = results_of(ssb=broken, weights=(1, 1))
-    summary = mse.summarise(results, statistics={"crash": lambda one: (one.ssb < 500).any("year")})
+    stated = resolve_statistics(Study(), {"crash": lambda one: (one.ssb < 500).any("year")})
+    results = with_statistics(results, stated)
+    assert results["statistic_crash"].sel(trial="b").isnull().all()
+    summary = mse.summarise(results)
     row = figures(summary, "crash", "a")
     assert (row["applies_to"], row["mean"], np.isnan(row["p50"])) == ("Fish", 0.25, True)
     assert np.isnan([figures(summary, "crash", trial)["mean"] for trial in ["b", "all"]]).all()
