@@ -10,6 +10,7 @@ length 1 if all replicates share its values.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -58,13 +59,14 @@ def move(numbers: Array, movement: AnyArray) -> Array:
     return (numbers[:, None] * movement).sum(axis=0)
 
 
-def age_and_recruit(numbers: Array, recruits: AnyArray) -> Array:
+def age_and_recruit(numbers: Array, recruits: AnyArray, age_axis: int = -1) -> Array:
     """Equation 3.6: N(1) = recruits and N(a + 1) = N(a), but the plus group also keeps its own.
 
-    Age is the third axis, and `recruits` is shaped as the numbers of one age.
+    `recruits` is shaped as the numbers of one age.
     """
-    plus_group = numbers[:, :, -2:-1] + numbers[:, :, -1:]
-    return jnp.concatenate([recruits[:, :, None], numbers[:, :, :-2], plus_group], axis=2)
+    ages = partial(jax.lax.slice_in_dim, numbers, axis=age_axis)
+    plus_group = ages(-2, -1) + ages(-1, None)
+    return jnp.concatenate([jnp.expand_dims(recruits, age_axis), ages(0, -2), plus_group], axis=age_axis)
 
 
 def survive(numbers: Array, natural_mortality: AnyArray, fishing_mortality: Array) -> Array:
@@ -101,7 +103,8 @@ def run_year(
     def step(survivors: Array, inputs: tuple[Population, Any]) -> tuple[Array, Year]:
         subyear, forcing = inputs
         moved = move(survivors, subyear.movement)
-        numbers = jnp.where(subyear.spawning, age_and_recruit(moved, recruits.swapaxes(0, 1)), moved)
+        aged = age_and_recruit(moved, recruits.swapaxes(0, 1), age_axis=2)
+        numbers = jnp.where(subyear.spawning, aged, moved)
         by_group = _by_group(numbers)
         natural_mortality = _by_group(subyear.natural_mortality[:, 0], 0)
         weight = _by_group(subyear.weight[:, 0], 0)

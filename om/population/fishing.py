@@ -104,7 +104,7 @@ def take_catch(
 
     def needed_f(fishing_mortality: Array | float) -> Array:
         exposed = fish.biomass * _quick_mean_survival(jnp.add(fish.natural_mortality, fishing_mortality))
-        return maximum_f * smooth_cap(demand.catch / (maximum_f * (landed.sum_columns(exposed) + NO_FISH)))
+        return smooth_cap(demand.catch / (maximum_f * (landed.sum_columns(exposed) + NO_FISH))) * maximum_f
 
     def improved(fleet_f: Array) -> Array:
         return needed_f(selectivity.sum_rows(fleet_f))

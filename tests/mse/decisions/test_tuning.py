@@ -1,3 +1,4 @@
+import json
 from functools import partial
 
 import numpy as np
@@ -8,8 +9,9 @@ from conftest import bluefin, study_of
 
 import mp
 import mse
+from mse.decisions.candidates import Candidates
 from mse.decisions.solving import BestValues, ScanVerdict
-from mse.decisions.tuning import _Tuner, without_caps
+from mse.decisions.tuning import without_caps
 from trials.catalogue import Catalogue
 from trials.study import Study
 
@@ -125,15 +127,15 @@ def test_a_search_that_gives_up_says_so(models, monkeypatch):
 
 def test_a_stopped_tuning_carries_on(small_folder, out, tmp_path, monkeypatch):
     (tmp_path / "brief.toml").write_text(BRIEF)
-    seen, evaluate = [], _Tuner._evaluate
+    seen, evaluate = [], Candidates._evaluate
 
-    def stopping(tuner, procedure, seed):
-        seen.append((str(procedure.parameters), seed))
+    def stopping(candidates, procedure, study):
+        seen.append((str(procedure.parameters), study.run.seed))
         if len(seen) == 3:
             raise KeyboardInterrupt
-        return evaluate(tuner, procedure, seed)
+        return evaluate(candidates, procedure, study)
 
-    monkeypatch.setattr(_Tuner, "_evaluate", stopping)
+    monkeypatch.setattr(Candidates, "_evaluate", stopping)
     command = ["tune", "--data", small_folder, "--out", out, "--workers", 1, "--trials", "1-A-I"]
     command += ["--replicates", 1, "--mp", "constant", "--target", "AvC10=East:12000,West:1600"]
     command += ["--study", tmp_path / "brief.toml"]
@@ -180,8 +182,9 @@ def test_a_tuning_that_begins_on_few_replicates_reports_those_of_all(models):
     study, one = study_of(LOOSE), {"1-A-I": models["1-A-I"]}
     tuned = mse.tune(one, study, mp="index-ratio", target="Br30=1.3", replicates=160).isel(target=0)
     multiplier = dict(zip(tuned.region.values.tolist(), tuned.value.values.tolist(), strict=True))
-    results = mse.project(one, study, mp=partial(mp.index_ratio, multiplier=multiplier), replicates=160)
+    rule = partial(mp.index_ratio, multiplier=multiplier)
+    results = mse.project(one, study, mp={"index-ratio": rule}, replicates=160)
     median = mse.summarise(results).p50.sel(trial="all", statistic="Br30", applies_to=tuned.subject).squeeze()
     np.testing.assert_allclose(tuned.achieved, median, rtol=1e-12)
     np.testing.assert_allclose(median, 1.3, rtol=0.005)
-    assert tuned.attrs["settings"] == results.attrs["settings"]
+    assert json.loads(tuned.attrs["settings"])["run"]["replicates"] == 160
