@@ -209,7 +209,7 @@ def data_hash(observations: xr.Dataset) -> str:
         names.discard("series_unit")
     digest = hashlib.sha256(str(observations.attrs["simulated"]).encode())
     for name in sorted(names):
-        values = observations[name].values
+        values = observations.variables[name].values
         digest.update(f"{name}{values.shape}".encode())
         is_text = values.dtype.kind in {"O", "U", "T"}  # NumPy's three ways to hold text
         digest.update(json.dumps(values.tolist()).encode() if is_text else values.astype("<f8").tobytes())

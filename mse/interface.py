@@ -16,7 +16,7 @@ from mse.analyses.assessment import assess_tables, checked_settings, chosen_mode
 from mse.decisions import advice
 from mse.decisions.targets import parse_targets
 from mse.decisions.tuning import missed_targets, tune_procedure
-from mse.evaluation.blocks import BlockStore
+from mse.evaluation.blocks import InheritedBlocks
 from mse.evaluation.conditioning import condition_trials
 from mse.evaluation.folder.outputs import RESULTS, output_folder
 from mse.evaluation.folder.stored_models import keep_study, model_files, with_usual_rules
@@ -250,8 +250,9 @@ def project(
     scenarios = [prepared.scenario for prepared in prepared_trials]
     check_study_objectives(study, [one.name for one in own_statistics], scenarios, prepared_trials[0].model)
     with Workers(workers, preload=WORKER_MODULE) as pool:
-        evaluation = Evaluation(prepared_trials, study, procedures, pool, BlockStore())
+        evaluation = Evaluation(prepared_trials, study, procedures, pool, InheritedBlocks())
     evaluation.add_notices(notices)
+    evaluation.tidy(procedures=False)  # The run without catch will serve the next call too.
     results = with_statistics(evaluation.in_memory(), own_statistics)
     warn_of_inputs(evaluation.notices)
     warn_of(failures(results))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from mse.evaluation.preparation import PreparedTrial
 from mse.evaluation.procedures import Procedure
@@ -37,6 +37,22 @@ class BlockStore:
         self._finished.keep_only(keys)
 
 
+class InheritedBlocks(BlockStore):
+    """A store in memory, which starts with the blocks that the last one was told to keep."""
+
+    _last_kept: ClassVar[dict[str, Trajectories | None]] = {}
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._inherited = InheritedBlocks._last_kept
+
+    def get(self, key: str) -> Trajectories | None:
+        return super().get(key) or self._inherited.get(key)
+
+    def keep_only(self, keys: set[str]) -> None:
+        InheritedBlocks._last_kept = {key: self.get(key) for key in keys}
+
+
 def blocks_of(trials: Sequence[PreparedTrial], procedures: int, replicates: int) -> Iterator[ReplicateBlock]:
     """All blocks of an evaluation. A trial whose fit stopped on an error has none."""
     for trial, prepared in enumerate(trials):
@@ -60,5 +76,5 @@ def block_key(prepared: PreparedTrial, procedure: Procedure | None, replicates: 
     else:
         rule = procedure.identity or procedure.label
     settings = prepared.assumed.model_dump_json(exclude=irrelevant)
-    model = prepared.model.attrs["inputs_hash"]
-    return inputs_hash(PACKAGES, model, prepared.trial.name, settings, rule, replicates, seed)[:32]
+    trial = prepared.trial.name
+    return inputs_hash(PACKAGES, prepared.model_content, trial, settings, rule, replicates, seed)[:32]

@@ -3,15 +3,18 @@
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
+from data import schema
 from data.errors import InputError
 from mse.evaluation.messages import merged_notices
 from mse.evaluation.procedures import Procedure, check_procedures
 from mse.loop.joins import IndexJumps, catch_jumps, model_index_jumps
 from mse.loop.simulation import Simulation, check_draws, make_simulation
+from mse.runtime.sources import inputs_hash
 from om.future.draws import each_draw, with_notices
 from om.future.stored_model import operating_model
 from om.single_stock.settings import Assessment
@@ -34,6 +37,14 @@ class PreparedTrial:
     scenario: Scenario
     simulation: Simulation | None
     index_jumps: IndexJumps | None
+
+    @cached_property
+    def model_content(self) -> str:
+        """A hash of the model as it now is. The one that it carries would miss an edit made in Python."""
+        attributes = {name: str(value) for name, value in sorted(self.model.attrs.items())}
+        # These two change with the other trials of a run, and no projection reads them.
+        attributes |= {"notices": "", "request_hash": ""}
+        return inputs_hash((), schema.data_hash(self.model), attributes)
 
 
 def prepare_trials(

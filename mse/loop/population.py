@@ -6,6 +6,7 @@ import numpy as np
 from mse.loop.recruitment_error import recruitment_deviations, shifted_years
 from mse.loop.simulation import Simulation
 from mse.loop.streams import standard_normal, truncated
+from mse.runtime.threads import map_on_free_cores
 from om.future import projection
 from om.future.projection import Forcing, Outcome, State, in_batches
 from om.future.regimes import delayed, in_force, projected_unfished_ssb
@@ -83,7 +84,8 @@ class TrueStocks:
             recruitment_sd=self._sd[:, step],
             demand=demand,
         )
-        return projection.advance([batch[period] for batch in self._dynamics], self._states, forcing)
+        dynamics = [batch[period] for batch in self._dynamics]
+        return projection.advance(dynamics, self._states, forcing, map_on_free_cores())
 
 
 def _starting_state(simulation: Simulation, replicates: range, seed: int) -> State:

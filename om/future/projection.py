@@ -1,5 +1,6 @@
 """Advance an operating model through one future year, for many replicates at once."""
 
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -164,28 +165,37 @@ def spawner_shares(population: Population, maturity: Any, numbers: Any, areas: A
 
 def in_batches(record: Record, replicates: int) -> list[Record]:
     """Split arrays along their first axis. The last batch is padded with the last replicate."""
+    leaves, structure = jax.tree.flatten(record)
+    batches = []
+    for start in range(0, replicates, BATCH):
+        stop = start + BATCH
+        rows = slice(start, stop) if stop <= replicates else np.arange(start, stop).clip(max=replicates - 1)
+        batches.append(jax.tree.unflatten(structure, [values[rows] for values in leaves]))
+    return batches
 
-    def batch(start: int) -> Record:
-        rows = np.minimum(np.arange(start, start + BATCH), replicates - 1)
-        return jax.tree.map(lambda values: values[rows], record)
 
-    return [batch(start) for start in range(0, replicates, BATCH)]
-
-
-def advance(dynamics: list[Dynamics], states: list[State], forcing: Forcing) -> tuple[list[State], Outcome]:
+def advance(
+    dynamics: list[Dynamics], states: list[State], forcing: Forcing, map_batches: Callable[..., Iterable[Any]]
+) -> tuple[list[State], Outcome]:
     """All replicates through one year. They are the first axis of every array, given and returned.
 
     Args:
         dynamics: Of each batch. Its first axis has length 1 where all replicates share it.
         states: Of each batch.
         forcing: Of all replicates.
+        map_batches: `map`, or its like on several threads.
 
     Returns:
         The next state of each batch, and the outcome in all replicates.
     """
+
+    def one_batch(dynamics: Dynamics, state: State, forcing: Forcing) -> tuple[State, Outcome]:
+        next_state, outcome = _advance_batch(dynamics, state, forcing)
+        return next_state, jax.tree.map(np.asarray, outcome)
+
     replicates = len(forcing.demand)
-    batches = zip(dynamics, states, in_batches(forcing, replicates), strict=True)
-    next_states, outcomes = zip(*[_advance_batch(*batch) for batch in batches], strict=True)
+    advanced = map_batches(one_batch, dynamics, states, in_batches(forcing, replicates))
+    next_states, outcomes = zip(*advanced, strict=True)
     return list(next_states), jax.tree.map(lambda *parts: np.concatenate(parts)[:replicates], *outcomes)
 
 

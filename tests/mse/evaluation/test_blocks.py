@@ -3,7 +3,6 @@
 from types import SimpleNamespace
 
 import pytest
-import xarray as xr
 
 from mse.evaluation.blocks import block_key, blocks_of
 from mse.evaluation.messages import missed_rate_notices
@@ -16,7 +15,7 @@ def key(rule, settings=None, model="a", replicates=range(5), seed=1):
     prepared = SimpleNamespace(
         trial=SimpleNamespace(name="x"),
         assumed=Assumptions.model_validate(settings or {}),
-        model=xr.Dataset(attrs={"inputs_hash": model}),
+        model_content=model,
     )
     procedure = resolve_procedures(rule, Study())[0] if rule else None
     return block_key(prepared, procedure, replicates, seed)
