@@ -92,7 +92,11 @@ def minimise(
 
 
 def _differences(function: ValueAndGradient, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The Hessian, and the gradients of the derived quantities."""
+    """The Hessian, and the gradients of the derived quantities, at one gradient for each parameter.
+
+    JAX's exact Hessian costs several times as much. Gauss-Newton's is as cheap, but it is always positive
+    definite, and so could not show that a fit has failed.
+    """
     here = function(point)
     nearby = [function(point + step) for step in DIFFERENCE * np.eye(len(point))]
 

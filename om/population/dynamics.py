@@ -116,7 +116,8 @@ def run_year(
         )
 
     by_area = population._replace(movement=jnp.moveaxis(population.movement, 1, 3))
-    # For a gradient, computing a step again is faster than storing its intermediates.
+    # For a gradient, computing a step again is faster than storing its intermediates. An adjoint written by
+    # hand is no faster than JAX's.
     survivors, (numbers, f, fishery) = jax.lax.scan(
         jax.checkpoint(step, prevent_cse=False), jnp.swapaxes(survivors, 0, 1), (by_area, forcing)
     )

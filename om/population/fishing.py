@@ -122,7 +122,8 @@ def _limit_of(improved: Callable[[Array], Array], first_f: Array) -> Array:
     """Improve f (area, fleet), in each replicate, until no fleet's rises by more than `TOLERANCE`.
 
     The iteration rises to its limit, so a small step means a small shortfall of catch. A replicate that has
-    settled is left alone, so that its result does not depend on the others.
+    settled is left alone, so that its result does not depend on the others. Single precision would be
+    faster, but its rounding could tip a rule's minimum change.
     """
 
     def goes_on(state: tuple[int, Array, Array]) -> Array:
