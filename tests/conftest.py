@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tomllib
@@ -29,6 +30,13 @@ def pytest_configure(config):
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder = str(ROOT / ".pytest_cache" / "compiled")
     jax.config.update("jax_compilation_cache_dir", folder)
     os.environ |= ONE_THREAD | {"XDG_CACHE_HOME": str(ROOT / ".pytest_cache")}
+
+
+@pytest.fixture(autouse=True)
+def _thaw():
+    """The command hides all objects from the garbage collector, as it expects its process to end."""
+    yield
+    gc.unfreeze()
 
 
 def study_of(text):

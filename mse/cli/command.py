@@ -95,8 +95,7 @@ def _do(module: str, job: str, **options: Any) -> None:
         from mse.runtime.folder import WriteError
 
         function = getattr(import_module(f"mse.cli.jobs.{module}"), job)
-        if not gc.get_freeze_count():
-            gc.freeze()  # The libraries are then not searched at exit either.
+        gc.freeze()  # The libraries are then not searched at exit either.
         sys.exit(function(**options))
     except KeyboardInterrupt:
         click.echo("Stopped. The same command carries on from what is finished.", err=True)
