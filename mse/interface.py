@@ -252,8 +252,8 @@ def project(
     with Workers(workers, preload=WORKER_MODULE) as pool:
         evaluation = Evaluation(prepared_trials, study, procedures, pool, InheritedBlocks())
     evaluation.add_notices(notices)
-    evaluation.tidy(procedures=False)  # The run without catch will serve the next call too.
     results = with_statistics(evaluation.in_memory(), own_statistics)
+    evaluation.tidy(procedures=False)  # The run without catch will serve the next call too.
     warn_of_inputs(evaluation.notices)
     warn_of(failures(results))
     return results

@@ -92,7 +92,7 @@ class Candidates:
 
     def _key(self, procedure: Procedure, study: Study) -> str:
         trials = [
-            [one.trial.name, one.trial.weight, one.model.attrs["inputs_hash"], one.assumed.model_dump_json()]
+            [one.trial.name, one.trial.weight, one.model_content, one.assumed.model_dump_json()]
             for one in self.trials
         ]
         rule = [procedure.label, procedure.describe(), procedure.first_year, procedure.identity]

@@ -340,7 +340,7 @@ class _Conditioner:
 
 
 def _content_hash(model: xr.Dataset) -> str:
-    """Projections are cached under this. A kept fit and a new one may differ, though their inputs do not."""
+    """Results know their model by this. A kept fit and a new one may differ, though their inputs do not."""
     attributes = [model.attrs[name] for name in ["settings", "assessment", "failure"]]
     return inputs_hash((), schema.data_hash(model), attributes, float(model.attrs["maximum_f"]))
 

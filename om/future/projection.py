@@ -165,7 +165,7 @@ def spawner_shares(population: Population, maturity: Any, numbers: Any, areas: A
 
 def in_batches(record: Record, replicates: int) -> list[Record]:
     """Split arrays along their first axis. The last batch is padded with the last replicate."""
-    leaves, structure = jax.tree.flatten(record)
+    leaves, structure = jax.tree.flatten(record)  # once for all batches, as this runs every year
     batches = []
     for start in range(0, replicates, BATCH):
         stop = start + BATCH
@@ -189,13 +189,13 @@ def advance(
         The next state of each batch, and the outcome in all replicates.
     """
 
-    def one_batch(dynamics: Dynamics, state: State, forcing: Forcing) -> tuple[State, Outcome]:
-        next_state, outcome = _advance_batch(dynamics, state, forcing)
-        return next_state, jax.tree.map(np.asarray, outcome)
+    def one_batch(batch: tuple[Dynamics, State, Forcing]) -> tuple[State, Outcome]:
+        next_state, outcome = _advance_batch(*batch)
+        return next_state, jax.tree.map(np.asarray, outcome)  # This waits, so that each thread takes a batch.
 
     replicates = len(forcing.demand)
-    advanced = map_batches(one_batch, dynamics, states, in_batches(forcing, replicates))
-    next_states, outcomes = zip(*advanced, strict=True)
+    batches = zip(dynamics, states, in_batches(forcing, replicates), strict=True)
+    next_states, outcomes = zip(*map_batches(one_batch, batches), strict=True)
     return list(next_states), jax.tree.map(lambda *parts: np.concatenate(parts)[:replicates], *outcomes)
 
 
